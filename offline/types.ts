@@ -1,0 +1,38 @@
+import type { Spaces } from '../policies/types.js';
+
+/**
+ * An unbroken run of T transitions. A recorded episode gives one, or several where a pause, a swap, a missed
+ * deadline or a gap in the log cut it; every part but one that really terminated counts as timed out.
+ */
+export interface Episode {
+  steps: number;
+  observationSize: number;
+  actionSize: number;
+  /** T + 1 rows: the last is the state in which the episode ended. */
+  observations: Float32Array;
+  /** T rows of executed actions, in the policy's action space. */
+  actions: Float32Array;
+  rewards: Float32Array;
+  /** By name. A file with one unnamed cost calls it `cost`. */
+  costs: Record<string, Float32Array>;
+  terminated: boolean;
+  /** The episode's step at the first row: 0 unless this is a later part. */
+  firstStep: number;
+  /** False for a part of an episode, or one that was stopped: its sums are not an episode's return and cost. */
+  whole: boolean;
+  /** What only Belay's own logs, and its exports of them, can tell. */
+  recorded?: {
+    runId: string;
+    robot: string;
+    episode: number;
+    startedMs: number;
+    bundle: string;
+    deployment: string;
+    spaces: Spaces;
+    /** Per step, into `SOURCES` and `PROBABILITY_KINDS` of `runtime/tick.ts`. */
+    sources: Uint8Array;
+    probabilityKinds: Uint8Array;
+    /** Per step, of the executed action; NaN where the kind is `none`. */
+    logProbabilities: Float64Array;
+  };
+}

@@ -1,0 +1,18 @@
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+
+const require = createRequire(import.meta.url);
+
+/** A file of the installed package, such as an example. */
+export function packagePath(...parts: string[]): string {
+  return join(dirname(require.resolve('belay-runtime/package.json')), ...parts);
+}
+
+/** The compiled file for a worker, such as `runtime/controller-worker`. Workers cannot load TypeScript. */
+export function workerPath(name: string): string {
+  return packagePath('dist', `${name}.js`);
+}
+
+export function belayVersion(): string {
+  return require('belay-runtime/package.json').version;
+}

@@ -1,0 +1,124 @@
+/** The three records of one tick: what the loop asks, what the controller decides, and what the loop then did. */
+import { frameSize } from '../adapters/frame.js';
+import type { Spaces, World } from '../policies/types.js';
+import { createStruct, type Struct } from './struct.js';
+
+/** A record holds the index into each of these lists. */
+export const MODES = ['disarmed', 'running', 'paused', 'fault', 'estop'] as const;
+export const SOURCES = ['explorer', 'baseline', 'backup', 'safe', 'repeat', 'none'] as const;
+export const ENDS = ['', 'terminated', 'truncated', 'stopped'] as const;
+export const VERDICTS = ['admitted', 'changed', 'refused'] as const;
+export const PROBABILITY_KINDS = ['none', 'mass', 'density'] as const;
+
+/** One policy with its estimators and shields, frozen. A swap starts the next deployment. Plain data. */
+export interface Deployment {
+  name: string;
+  bundle: string;
+  backup?: string;
+  /** A hash of both bundles and of the shields' and the explorer's settings. */
+  hash: string;
+  spaces: Spaces;
+  /** Names in the order of the verdicts; `limits` is the first. */
+  shields: string[];
+  explorer?: string;
+}
+
+export function inputFields({ robot, commands, costs }: World) {
+  return {
+    /** Counts every tick of the run, from 0. */
+    tick: 'number',
+    episode: 'number',
+    /** Actions taken so far in this episode. */
+    step: 'number',
+    /** Into `ENDS`. The frame that ends an episode is observed and recorded, but no policy acts on it. */
+    end: 'number',
+    /** 1 if the policies must forget their past: at an episode's start, after a pause, after a swap. */
+    restart: 'number',
+    /** If not 0, a command may cross its whole range in no fewer ticks than this. */
+    rampTicks: 'number',
+    /** Earned and paid by the previous step; 0 at step 0. */
+    reward: 'number',
+    costs: { f64: costs.length },
+    /** Of each cost's tightest budget, once `costs` is paid. */
+    remaining: { f64: costs.length },
+    values: { f64: frameSize(robot.signals, 'float64') },
+    bytes: { u8: frameSize(robot.signals, 'uint8') },
+    commands: { f64: frameSize(commands, 'float64') },
+    previousCommand: { f64: robot.action.names.length },
+  } as const;
+}
+
+export function decisionFields({ robot }: World, { spaces, shields }: Pick<Deployment, 'spaces' | 'shields'>) {
+  return {
+    /** Into `SOURCES`. */
+    source: 'number',
+    /** Who made the boldest proposal of this tick. */
+    proposer: 'number',
+    /** The ensemble member that proposed, or -1. */
+    member: 'number',
+    /** Into `PROBABILITY_KINDS`: what `logProbability` is the logarithm of. It is that of `action`, as executed. */
+    probabilityKind: 'number',
+    logProbability: 'number',
+    computeUs: 'number',
+    observation: { f32: spaces.observationSize },
+    proposedAction: { f64: spaces.actionNames.length },
+    proposedCommand: { f64: robot.action.names.length },
+    /** `command` in the main policy's action space. */
+    action: { f64: spaces.actionNames.length },
+    command: { f64: robot.action.names.length },
+    /** Into `VERDICTS`: each shield's sternest of this tick. */
+    verdicts: { u8: shields.length },
+    reasons: { texts: shields.length, bytes: 96 },
+    /** Each shield's running figure after this step, such as the reward deficit; NaN if it has none. */
+    gauges: { f64: shields.length },
+    /** Why the controller could not decide. The loop turns it into a fault. */
+    failure: { texts: 1, bytes: 256 },
+  } as const;
+}
+
+export function outcomeFields({ robot, costs }: World) {
+  return {
+    /** Milliseconds since 1970: the run's start plus monotonic time, so it never jumps with the wall clock. */
+    timeMs: 'number',
+    frameSequence: 'number',
+    robotTimeS: 'number',
+    frameAgeMs: 'number',
+    /** Into `MODES`. */
+    mode: 'number',
+    /** Into `SOURCES`: `repeat` if no new frame had come, `none` if nothing was sent. */
+    source: 'number',
+    /** 1 if the frame was a new state of an episode: a step if `end` is 0, else the episode's last frame. */
+    inEpisode: 'number',
+    /** 1 if the decision record belongs to this tick. Otherwise it is left over and must be ignored. */
+    decided: 'number',
+    missedDeadline: 'number',
+    /** From the start of the tick, or the frame's arrival if that started it, to the command's departure. */
+    latencyUs: 'number',
+    /** How long after its due time the tick began. */
+    lateUs: 'number',
+    validMs: 'number',
+    /** What the robot was sent. */
+    command: { f64: robot.action.names.length },
+    /** Each cost's total in this episode. */
+    spent: { f64: costs.length },
+    reason: { texts: 1, bytes: 256 },
+  } as const;
+}
+
+export type TickInput = Struct<ReturnType<typeof inputFields>>;
+export type Decision = Struct<ReturnType<typeof decisionFields>>;
+export type Outcome = Struct<ReturnType<typeof outcomeFields>>;
+
+export interface Tick {
+  input: TickInput;
+  decision: Decision;
+  outcome: Outcome;
+}
+
+export function createTick(world: World, deployment: Pick<Deployment, 'spaces' | 'shields'>): Tick {
+  return {
+    input: createStruct(inputFields(world)),
+    decision: createStruct(decisionFields(world, deployment)),
+    outcome: createStruct(outcomeFields(world)),
+  };
+}

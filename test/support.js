@@ -1,0 +1,93 @@
+import { spawn } from 'node:child_process';
+import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+
+export const root = fileURLToPath(new URL('..', import.meta.url));
+export const cli = join(root, 'dist/launch/cli.js');
+export const assets = resolve(root, process.env.BELAY_ASSETS ?? '../shared/assets');
+export const python = process.env.BELAY_PYTHON ?? '/usr/bin/python3';
+export const example = (name, file = 'launch.yaml') => join(root, 'launch/examples', name, file);
+
+/** Whether the third-party policies are here. If not, says that `what` is skipped. */
+export function hasAssets(what) {
+  if (existsSync(join(assets, 'go1'))) return true;
+  console.warn(`Skipping ${what}: no third-party policies in ${assets}. Set BELAY_ASSETS to their folder.`);
+  return false;
+}
+
+const folders = [];
+const children = new Set();
+
+/** Ends the processes and removes the folders that this module made. */
+export function cleanUp() {
+  for (const child of children) child.kill('SIGKILL');
+  for (const folder of folders.splice(0)) rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+}
+process.on('exit', cleanUp);
+
+/** A scratch folder that holds `files`. An object is written as JSON. */
+export function scratch(files = {}) {
+  const folder = mkdtempSync(join(tmpdir(), 'belay-'));
+  folders.push(folder);
+  for (const [name, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    const raw = typeof content === 'string' || content instanceof Uint8Array;
+    writeFileSync(join(folder, name), raw ? content : JSON.stringify(content, null, 1));
+  }
+  return folder;
+}
+
+/** Starts a program. `stdout` and `stderr` grow as it runs, and `done` resolves when it has ended. */
+export function start(program, args, { input, env, cwd = root } = {}) {
+  const child = spawn(program, args.map(String), { cwd, env: { ...process.env, BELAY_ASSETS: assets, ...env } });
+  children.add(child);
+  const run = { child, stdout: '', stderr: '', code: undefined, signal: undefined };
+  for (const stream of ['stdout', 'stderr']) {
+    child[stream].setEncoding('utf8').on('data', (text) => {
+      run[stream] += text;
+    });
+  }
+  child.stdin.on('error', () => {}).end(input);
+  run.done = new Promise((resolve, reject) => {
+    child.on('error', reject).on('close', (code, signal) => {
+      children.delete(child);
+      resolve(Object.assign(run, { code, signal }));
+    });
+  });
+  return run;
+}
+
+export const startBelay = (args, options) => start(process.execPath, [cli, ...args], options);
+
+/** Runs the command line to its end: `{code, stdout, stderr}`. */
+export const belay = (args, options) => startBelay(args, options).done;
+
+/** Runs the command line with `--json`, and fails unless it exits with `code`. */
+export async function belayJson(args, { code = 0, ...options } = {}) {
+  const run = await belay([...args, '--json'], options);
+  if (run.code !== code) throw new Error(`belay ${args.join(' ')} exited ${run.code ?? run.signal}:\n${run.stderr}`);
+  return JSON.parse(run.stdout);
+}
+
+/** Polls until `probe` gives something truthy, and returns that. */
+export async function until(probe, what = probe.toString(), timeoutMs = 20_000) {
+  const endMs = performance.now() + timeoutMs;
+  for (;;) {
+    const result = await probe();
+    if (result) return result;
+    if (performance.now() > endMs) throw new Error(`Timed out waiting for ${what}`);
+    await sleep(10);
+  }
+}
+
+export async function freePort() {
+  const server = createServer();
+  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
+  const { port } = server.address();
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}

@@ -1,0 +1,22 @@
+import { defineConfig } from 'vitest/config';
+
+const shared = { testTimeout: 60_000, hookTimeout: 60_000, setupFiles: ['test/setup.js'] };
+
+export default defineConfig({
+  test: {
+    // Several suites run real-time loops in child processes; files side by side would steal their deadlines.
+    fileParallelism: false,
+    projects: [
+      {
+        test: {
+          ...shared,
+          name: 'unit',
+          include: ['test/**/*.test.js'],
+          exclude: ['test/interop/**', 'test/ros2/**'],
+        },
+      },
+      { test: { ...shared, name: 'interop', include: ['test/interop/**/*.test.js'], testTimeout: 240_000 } },
+      { test: { ...shared, name: 'ros2', include: ['test/ros2/**/*.test.js'], testTimeout: 120_000 } },
+    ],
+  },
+});
