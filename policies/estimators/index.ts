@@ -1,0 +1,55 @@
+/** The `estimators:` section of `policy.yaml`. A new kind is one file and one entry in a list below. */
+import { z } from 'zod';
+import type { Kind } from './kind.js';
+import { criticCost } from './onnx/cost-to-go.js';
+import { onnxSupport } from './onnx/support.js';
+import { onnxModel } from './onnx/transition-model.js';
+import { criticBounds, ensembleBounds } from './onnx/value-bounds.js';
+import type { CostToGo, EstimatorContext, Estimators, Support, TransitionModel, ValueBounds } from './types.js';
+
+function registry<Estimator>() {
+  return <Schemas extends [z.ZodObject, ...z.ZodObject[]]>(
+    ...kinds: { [K in keyof Schemas]: Kind<Schemas[K], Estimator> }
+  ) => ({
+    schema: z.discriminatedUnion('type', kinds.map(({ schema }) => schema) as Schemas),
+    async load(config: { type: string }, context: EstimatorContext, field: string): Promise<Estimator> {
+      const found = kinds.find(({ schema }) => schema.shape.type.value === config.type);
+      if (!found) throw context.error(`${field}.type`, `"${config.type}" is not a type of this estimator`);
+      return found.load(config, context, field);
+    },
+  });
+}
+
+const valueBounds = registry<ValueBounds>()(criticBounds, ensembleBounds);
+const costToGo = registry<CostToGo>()(criticCost);
+const support = registry<Support>()(onnxSupport);
+const model = registry<TransitionModel>()(onnxModel);
+
+export const estimatorsSchema = z
+  .strictObject({
+    valueBounds: valueBounds.schema.optional().describe('Bounds on reward given up, for the conservative shield'),
+    costToGo: z.record(z.string(), costToGo.schema).optional().describe("Bounds on cost to come, by the cost's name"),
+    support: support.schema.optional().describe('How well the data covers a state and action'),
+    model: model.schema.optional().describe('A model of one step, for planning'),
+  })
+  .describe('What shields and explorers know about this policy and its data');
+
+export type EstimatorsConfig = z.output<typeof estimatorsSchema>;
+
+/** Loads every estimator of a bundle, checked against its spaces and warmed up. */
+export async function loadEstimators(
+  config: EstimatorsConfig | undefined,
+  context: EstimatorContext,
+): Promise<Estimators> {
+  const loaded: Estimators = {};
+  if (config?.valueBounds) {
+    loaded.valueBounds = await valueBounds.load(config.valueBounds, context, 'estimators.valueBounds');
+  }
+  for (const [name, section] of Object.entries(config?.costToGo ?? {})) {
+    loaded.costToGo ??= Object.create(null) as Record<string, CostToGo>;
+    loaded.costToGo[name] = await costToGo.load(section, context, `estimators.costToGo.${name}`);
+  }
+  if (config?.support) loaded.support = await support.load(config.support, context, 'estimators.support');
+  if (config?.model) loaded.model = await model.load(config.model, context, 'estimators.model');
+  return loaded;
+}
