@@ -5,6 +5,7 @@ import { criticCost } from './onnx/cost-to-go.js';
 import { onnxSupport } from './onnx/support.js';
 import { onnxModel } from './onnx/transition-model.js';
 import { criticBounds, ensembleBounds } from './onnx/value-bounds.js';
+import { bonusKind, countsKind, posteriorKind, tabularCostKind, tabularModelKind } from './tabular/kinds.js';
 import type { CostToGo, EstimatorContext, Estimators, Support, TransitionModel, ValueBounds } from './types.js';
 
 function registry<Estimator>() {
@@ -20,10 +21,10 @@ function registry<Estimator>() {
   });
 }
 
-const valueBounds = registry<ValueBounds>()(criticBounds, ensembleBounds);
-const costToGo = registry<CostToGo>()(criticCost);
-const support = registry<Support>()(onnxSupport);
-const model = registry<TransitionModel>()(onnxModel);
+const valueBounds = registry<ValueBounds>()(criticBounds, ensembleBounds, bonusKind, posteriorKind);
+const costToGo = registry<CostToGo>()(criticCost, tabularCostKind);
+const support = registry<Support>()(onnxSupport, countsKind);
+const model = registry<TransitionModel>()(onnxModel, tabularModelKind);
 
 export const estimatorsSchema = z
   .strictObject({

@@ -12,12 +12,16 @@ export interface ValueBounds {
   deficit(observation: ArrayLike<number>, action: ArrayLike<number>, step: number): number;
   /** A central estimate of V(s), as a planner's terminal value. */
   value(observation: ArrayLike<number>, step: number): number;
+  /** Why it will never answer, such as having been fitted for another policy. Whoever needs it should not start. */
+  readonly problem?: string;
 }
 
 /** One named cost under the bundle's policy. */
 export interface CostToGo {
   /** An upper bound on the undiscounted cost of taking `action` once and following the policy after. */
   upper(observation: ArrayLike<number>, action: ArrayLike<number>, step: number): number;
+  /** As for `ValueBounds`. */
+  readonly problem?: string;
 }
 
 /** How well the data covers a state and action. */
