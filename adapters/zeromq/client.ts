@@ -1,0 +1,266 @@
+/** Belay's end of the ZeroMQ protocol. */
+import { isDeepStrictEqual } from 'node:util';
+import { Dealer } from 'zeromq';
+import type { Adapter, AdapterContext, Command, Frame, Robot } from '../types.js';
+import { InputError, messageOf, RunError } from '../types.js';
+import { waitUntil } from '../wait.js';
+import { checkEndpoint } from './endpoint.js';
+import { decodeWelcome, encodeMessage, HELLO_INTERVAL_MS, type Hello, PROTOCOL_VERSION } from './handshake.js';
+import { Inbox } from './inbox.js';
+import { readKeys } from './keys.js';
+import type { ZeromqSettings } from './settings.js';
+import { receiveAll, socketOptions } from './socket.js';
+import { decode, encodeCommand, Layout } from './wire.js';
+
+export async function connect(settings: ZeromqSettings, context: AdapterContext): Promise<Adapter> {
+  const adapter = new ZeromqAdapter(settings, context);
+  try {
+    await adapter.ready();
+    return adapter;
+  } catch (error) {
+    await adapter.close();
+    throw error;
+  }
+}
+
+class ZeromqAdapter implements Adapter {
+  onFrame: (() => void) | undefined;
+
+  readonly #settings: ZeromqSettings;
+  readonly #context: AdapterContext;
+  readonly #socket: Dealer;
+  readonly #address: string;
+  readonly #hello: string;
+  readonly #timer: NodeJS.Timeout;
+  readonly #counts = {
+    malformed: 0,
+    oversized: 0,
+    repeated: 0,
+    outOfOrder: 0,
+    late: 0,
+    superseded: 0,
+    otherEpisode: 0,
+    unsent: 0,
+    disconnects: 0,
+  };
+  #inbox: Inbox | undefined;
+  /** Whether the robot on this connection has accepted us. Until then no command goes out and no frame comes in. */
+  #welcomed = false;
+  /** Why there is no robot to drive, and whether waiting could mend that. */
+  #obstacle: { why: string; final: boolean } | undefined;
+  #lastDrop = '';
+  #redial = false;
+  #rejoinedUntilMs = 0;
+  #commands = 0;
+  /** A reset that no frame has confirmed yet. */
+  #reset: string | undefined;
+
+  constructor(settings: ZeromqSettings, context: AdapterContext) {
+    const endpoint = checkEndpoint(settings, context);
+    if (/^tcp:\/\/(\*|0\.0\.0\.0|\[::\]):/.test(endpoint.address)) {
+      throw new InputError(`${settings.endpoint} names no host`, {
+        field: 'adapter.endpoint',
+        fix: "Give the robot's address",
+      });
+    }
+    const keys = settings.keys && readKeys(context.resolvePath(settings.keys), 'belay', context.log);
+    const mode = context.dryRun ? 'observe' : context.lockstep ? 'lockstep' : 'realtime';
+    const hello: Hello = { mode, encoding: settings.encoding, rateHz: context.rateHz };
+    this.#settings = settings;
+    this.#context = context;
+    this.#address = endpoint.address;
+    this.#hello = encodeMessage('hello', hello);
+    this.#socket = new Dealer({
+      ...socketOptions(settings, endpoint),
+      // Nothing is queued for a robot that is away, so one that comes back finds no old commands.
+      immediate: true,
+      ...(keys && { curveServerKey: keys.peerKey, curvePublicKey: keys.publicKey, curveSecretKey: keys.secretKey }),
+    });
+    this.#watchConnection();
+    try {
+      this.#socket.connect(this.#address);
+    } catch (error) {
+      this.#socket.close();
+      throw new InputError(`cannot use ${this.#address}: ${messageOf(error)}`, { field: 'adapter.endpoint' });
+    }
+    void receiveAll(
+      this.#socket,
+      (parts) => this.#take(parts),
+      () => this.#deliver(),
+    );
+    // An observer gets one frame for each hello.
+    const intervalMs = context.dryRun ? Math.min(HELLO_INTERVAL_MS, 1000 / context.rateHz) : HELLO_INTERVAL_MS;
+    this.#timer = setInterval(() => this.#greet(), intervalMs);
+  }
+
+  get robot(): Robot {
+    return (this.#inbox as Inbox).robot;
+  }
+
+  get frame(): Frame {
+    return (this.#inbox as Inbox).frame;
+  }
+
+  async ready(): Promise<void> {
+    const { connectTimeoutMs } = this.#settings;
+    const { abort, log } = this.#context;
+    const settled = () => Boolean(this.#inbox?.frame.sequence || this.#obstacle?.final);
+    const quietMs = Math.min(1000, connectTimeoutMs);
+    if (!(await waitUntil(settled, quietMs, abort))) log.info(`Waiting for the robot at ${this.#address}`);
+    await waitUntil(settled, connectTimeoutMs - quietMs, abort);
+    if (this.#inbox?.frame.sequence) return;
+    const silence = this.#inbox ? 'it described itself but sent no usable frame' : 'nothing answered';
+    const advice = this.#inbox || this.#obstacle ? '' : '. Start the robot or `belay sim`, or check adapter.endpoint';
+    const why = this.#obstacle?.why ?? `${silence} within ${connectTimeoutMs} ms`;
+    throw new RunError(`No robot to drive at ${this.#address}: ${why}${this.#lastDrop}${advice}`);
+  }
+
+  send(command: Command): void {
+    const { episode, clockMs } = this.#inbox as Inbox;
+    if (!this.#welcomed || this.#context.dryRun) this.#countUnsent();
+    else {
+      const stamp = { episode, sequence: ++this.#commands, clockMs };
+      this.#socket.send(encodeCommand(this.#settings.encoding, stamp, command)).catch(this.#countUnsent);
+    }
+  }
+
+  reset(seed: number): void {
+    const inbox = this.#inbox as Inbox;
+    if (!inbox.robot.resettable || this.#context.dryRun) return;
+    inbox.startEpisode((inbox.episode % 0xffff_ffff) + 1);
+    this.#reset = encodeMessage('reset', { episode: inbox.episode, seed });
+    if (this.#welcomed) this.#post(this.#reset);
+  }
+
+  problem(nowMs: number): string | undefined {
+    if (!this.#welcomed) return this.#obstacle?.why;
+    return nowMs < this.#rejoinedUntilMs ? 'the robot has just reconnected' : undefined;
+  }
+
+  counters(): Record<string, number> {
+    return { ...this.#counts };
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#timer);
+    if (this.#socket.closed) return;
+    if (this.#welcomed) this.#post(encodeMessage('bye'));
+    this.#welcomed = false;
+    this.#socket.close();
+  }
+
+  readonly #countUnsent = (): void => {
+    this.#counts.unsent++;
+  };
+
+  /** For messages that are repeated, or that do not matter once the robot has gone. */
+  #post(message: string): void {
+    if (!this.#socket.closed) this.#socket.send(message).catch(() => {});
+  }
+
+  #greet(): void {
+    // ZeroMQ gives up on a peer that broke its rules, such as the size limit. The robot may yet be mended.
+    if (this.#redial) {
+      this.#redial = false;
+      try {
+        this.#socket.disconnect(this.#address);
+      } catch {
+        // ZeroMQ has forgotten the endpoint already.
+      }
+      this.#socket.connect(this.#address);
+    }
+    this.#post(this.#hello);
+    if (this.#welcomed && this.#reset) this.#post(this.#reset);
+  }
+
+  #watchConnection(): void {
+    const { events } = this.#socket;
+    const refused = () => this.#block('the connection was refused: both ends need matching keys, or neither any');
+    events.on('connect', () => {
+      this.#redial = false;
+    });
+    events.on('handshake', () => this.#post(this.#hello));
+    events.on('handshake:error:auth', refused);
+    events.on('handshake:error:protocol', refused);
+    events.on('handshake:error:other', refused);
+    events.on('disconnect', () => {
+      this.#redial = true;
+      if (!this.#welcomed) return;
+      this.#counts.disconnects++;
+      this.#block('the connection to the robot was lost');
+    });
+  }
+
+  #block(why: string, final = false): void {
+    this.#welcomed = false;
+    this.#obstacle = { why, final };
+  }
+
+  #drop(cause: 'malformed' | 'oversized', why: string): void {
+    this.#lastDrop = `. The last message was dropped: ${why}`;
+    if (this.#counts[cause]++ === 0) this.#context.log.warn(`Dropped a message from the robot: ${why}`);
+  }
+
+  #take(parts: Buffer[]): void {
+    const [bytes] = parts;
+    if (parts.length !== 1) this.#drop('malformed', `it has ${parts.length} parts instead of one`);
+    else if (bytes.length > this.#settings.maxMessageBytes) {
+      this.#drop('oversized', `its ${bytes.length} bytes exceed adapter.maxMessageBytes`);
+    } else this.#read(bytes);
+  }
+
+  #read(bytes: Buffer): void {
+    const message = decode(bytes, this.#inbox?.layout);
+    if (message.type === 'frame') {
+      if (this.#welcomed) this.#inbox?.offer(message);
+      // The robot takes us for its controller and we do not. Only a new connection brings a new welcome.
+      else this.#redial ||= !this.#obstacle?.final;
+    } else if (message.type === 'otherVersion') {
+      const why = `it speaks protocol version ${message.version} and this Belay speaks ${PROTOCOL_VERSION}`;
+      if (this.#welcomed) this.#drop('malformed', why);
+      else this.#block(why, true);
+    } else if (message.type === 'control' && message.name === 'welcome') {
+      this.#welcome(message.fields);
+    } else if (message.type === 'control' && message.name === 'refusal') {
+      const { reason, retry } = message.fields;
+      const text = typeof reason === 'string' ? reason.slice(0, 300).replace(/\p{Cc}/gu, ' ') : 'no reason given';
+      this.#block(`the robot refused: ${text}`, retry !== true);
+    } else this.#drop('malformed', message.type === 'malformed' ? message.why : 'a robot does not send its type');
+  }
+
+  #welcome(fields: unknown): void {
+    const { lockstep, dryRun, rateHz } = this.#context;
+    try {
+      const robot = decodeWelcome(fields);
+      const { binaryFrameBytes } = new Layout(robot.signals, 0);
+      if (binaryFrameBytes > this.#settings.maxMessageBytes) {
+        throw new Error(`a frame needs ${binaryFrameBytes} bytes, more than adapter.maxMessageBytes`);
+      }
+      if (this.#inbox && !isDeepStrictEqual(robot, this.robot)) {
+        throw new Error('it differs from the one at the start of this run');
+      }
+      if (this.#inbox && !dryRun) this.#rejoin(this.#inbox, 2000 / rateHz);
+      const maxDelayMs = lockstep ? Number.POSITIVE_INFINITY : this.#settings.maxDelayMs;
+      this.#inbox ??= new Inbox(robot, maxDelayMs, (cause) => this.#counts[cause]++);
+      this.#inbox.restart();
+      this.#welcomed = true;
+      this.#obstacle = undefined;
+    } catch (error) {
+      this.#block(`the robot's welcome cannot be used: ${messageOf(error)}`, true);
+    }
+  }
+
+  /** However quickly the robot came back, the loop must see at least one tick on which it was away. */
+  #rejoin(inbox: Inbox, noticeMs: number): void {
+    this.#rejoinedUntilMs = performance.now() + noticeMs;
+    if (this.#reset) this.#post(this.#reset);
+    else inbox.startEpisode(0);
+    this.#context.log.info('The robot has reconnected');
+  }
+
+  #deliver(): void {
+    if (!this.#inbox?.deliver(performance.now())) return;
+    this.#reset = undefined;
+    this.onFrame?.();
+  }
+}

@@ -1,0 +1,101 @@
+/** Decides which of a robot's frames may reach the policy. */
+import { createFrame } from '../frame.js';
+import type { Frame, Robot } from '../types.js';
+import { Layout, type WireFrame } from './wire.js';
+
+/** Two crystals differ by some 100 ppm, and NTP slews a clock by up to 500. */
+const MAX_CLOCK_DRIFT = 1e-3;
+
+export type FrameDrop = 'repeated' | 'outOfOrder' | 'otherEpisode' | 'superseded' | 'late';
+
+export class Inbox {
+  readonly frame: Frame;
+  readonly layout: Layout;
+  /** The number of the episode whose frames are wanted. */
+  episode = 0;
+  /** The robot's clock in the newest frame that was delivered. */
+  clockMs = 0;
+
+  readonly #valueBytes: Uint8Array;
+  #waiting: WireFrame | undefined;
+  #sequence = -1;
+  #ended = false;
+  #leastOffsetMs = Number.POSITIVE_INFINITY;
+  #offsetAtMs = 0;
+
+  constructor(
+    readonly robot: Robot,
+    /** Infinite in lockstep, where nothing moves while a frame travels. */
+    readonly maxDelayMs: number,
+    readonly drop: (cause: FrameDrop) => void,
+  ) {
+    this.frame = createFrame(robot.signals);
+    this.layout = new Layout(robot.signals, robot.action.names.length);
+    this.#valueBytes = new Uint8Array(this.frame.values.buffer);
+  }
+
+  /** A new connection counts its frames afresh, and may have another clock. */
+  restart(): void {
+    this.#sequence = -1;
+    this.#leastOffsetMs = Number.POSITIVE_INFINITY;
+  }
+
+  startEpisode(episode: number): void {
+    this.episode = episode;
+    this.#waiting = undefined;
+    this.#ended = false;
+  }
+
+  offer(next: WireFrame): void {
+    if (next.sequence <= this.#sequence) {
+      this.drop(next.sequence === this.#sequence ? 'repeated' : 'outOfOrder');
+    } else if (next.episode !== this.episode) {
+      this.drop('otherEpisode');
+    } else {
+      this.#sequence = next.sequence;
+      if (this.#waiting) {
+        this.drop('superseded');
+        next.terminated ||= this.#waiting.terminated;
+        next.truncated ||= this.#waiting.truncated;
+      }
+      this.#waiting = next;
+    }
+  }
+
+  /** Overwrites `frame` with the newest frame offered, and says whether it did. */
+  deliver(nowMs: number): boolean {
+    const next = this.#waiting;
+    if (!next) return false;
+    this.#waiting = undefined;
+    if (this.#delayMs(next, nowMs) > this.maxDelayMs) {
+      this.drop('late');
+      return false;
+    }
+    const { frame, layout } = this;
+    if (layout.valueBytes === layout.payloadBytes) {
+      this.#valueBytes.set(next.payload);
+    } else {
+      this.#valueBytes.set(next.payload.subarray(0, layout.valueBytes));
+      frame.bytes.set(next.payload.subarray(layout.valueBytes));
+    }
+    // The loop may look at only some frames, so the end of an episode stands until the reset.
+    if (!this.#ended) {
+      frame.terminated = next.terminated;
+      frame.truncated = next.truncated;
+      this.#ended = this.robot.resettable && (next.terminated || next.truncated);
+    }
+    frame.robotTimeS = next.timeS;
+    frame.receivedMs = nowMs;
+    frame.sequence++;
+    this.clockMs = next.clockMs;
+    return true;
+  }
+
+  /** How much longer this frame took than the quickest so far. The offset between the two clocks cancels. */
+  #delayMs({ clockMs }: WireFrame, nowMs: number): number {
+    const offsetMs = nowMs - clockMs;
+    this.#leastOffsetMs = Math.min(offsetMs, this.#leastOffsetMs + MAX_CLOCK_DRIFT * (nowMs - this.#offsetAtMs));
+    this.#offsetAtMs = nowMs;
+    return offsetMs - this.#leastOffsetMs;
+  }
+}
