@@ -1,5 +1,9 @@
 import type { Spaces } from '../policies/types.js';
 
+/** `cut` is the end of a part: the episode went on, or the log broke off. */
+export const EPISODE_ENDS = ['terminated', 'truncated', 'stopped', 'cut'] as const;
+export type EpisodeEnd = (typeof EPISODE_ENDS)[number];
+
 /**
  * An unbroken run of T transitions. A recorded episode gives one, or several where a pause, a swap, a missed
  * deadline or a gap in the log cut it; every part but one that really terminated counts as timed out.
@@ -29,10 +33,15 @@ export interface Episode {
     bundle: string;
     deployment: string;
     spaces: Spaces;
+    end: EpisodeEnd;
+    /** Each cost's tightest budget; infinite if it had none. */
+    costLimits: Record<string, number>;
     /** Per step, into `SOURCES` and `PROBABILITY_KINDS` of `runtime/tick.ts`. */
     sources: Uint8Array;
     probabilityKinds: Uint8Array;
     /** Per step, of the executed action; NaN where the kind is `none`. */
     logProbabilities: Float64Array;
+    /** Per step, in milliseconds since 1970. */
+    timesMs: Float64Array;
   };
 }

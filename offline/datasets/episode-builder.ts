@@ -1,0 +1,126 @@
+/** Turns a log's records into episodes, cutting wherever the next state did not follow from the logged action. */
+import type { LoggedTick, LogRecord } from '../../runtime/recorder/format.js';
+import type { RunHeader } from '../../runtime/recorder/types.js';
+import { type Deployment, ENDS, SOURCES } from '../../runtime/tick.js';
+import type { Episode, EpisodeEnd } from '../types.js';
+import { maxPartSteps, Rows } from './rows.js';
+
+const REPEAT = SOURCES.indexOf('repeat');
+
+type DecidedTick = LoggedTick & { decision: NonNullable<LoggedTick['decision']> };
+
+function finite(values: ArrayLike<number>): boolean {
+  for (let i = 0; i < values.length; i++) if (!Number.isFinite(Math.fround(values[i]))) return false;
+  return true;
+}
+
+/** The transitions of one unbroken stretch. The buffers serve one episode after another. */
+class Stretch {
+  first: DecidedTick | undefined;
+  readonly observations = new Rows(Float32Array);
+  readonly actions = new Rows(Float32Array);
+  readonly rewards = new Rows(Float32Array);
+  readonly costs = new Rows(Float32Array);
+  readonly sources = new Rows(Uint8Array);
+  readonly probabilityKinds = new Rows(Uint8Array);
+  readonly logProbabilities = new Rows(Float64Array);
+  readonly timesMs = new Rows(Float64Array);
+
+  add(from: DecidedTick, to: DecidedTick): void {
+    if (!this.first) this.observations.add(from.decision.observation);
+    this.first ??= from;
+    this.observations.add(to.decision.observation);
+    this.actions.add(from.decision.action);
+    this.rewards.addOne(to.input.reward);
+    this.costs.add(to.input.costs);
+    this.sources.addOne(from.outcome.source);
+    this.probabilityKinds.addOne(from.decision.probabilityKind);
+    this.logProbabilities.addOne(from.decision.probabilityKind ? from.decision.logProbability : Number.NaN);
+    this.timesMs.addOne(from.outcome.timeMs);
+  }
+}
+
+/** Feed it one run's records in order, then call `finish`. */
+export class EpisodeBuilder {
+  readonly #stretch = new Stretch();
+  #header: RunHeader | undefined;
+  #deployment: Deployment | undefined;
+  /** The step that waits for its reward and next observation. */
+  #open: DecidedTick | undefined;
+
+  /** Returns the episode that this record completes, if any. */
+  add(record: LogRecord): Episode | undefined {
+    if (record.type === 'tick') return this.#addTick(record.tick);
+    if (record.type === 'event' && record.event.kind !== 'gap') return undefined;
+    const episode = this.finish();
+    if (record.type === 'header') this.#header = record.header;
+    if (record.type === 'deployment') this.#deployment = record.deployment;
+    return episode;
+  }
+
+  finish(): Episode | undefined {
+    this.#open = undefined;
+    return this.#take('cut');
+  }
+
+  #addTick(logged: LoggedTick): Episode | undefined {
+    const { input, decision, outcome } = logged;
+    if (!outcome.inEpisode) return outcome.source === REPEAT ? undefined : this.finish();
+    if (!decision || !finite(decision.observation)) return this.finish();
+    const tick = logged as DecidedTick;
+    const from = this.#open;
+    this.#open = input.end === 0 && finite(decision.action) ? tick : undefined;
+    const follows = from?.input.episode === input.episode && from.input.step + 1 === input.step && !input.restart;
+    if (!follows || !Number.isFinite(Math.fround(input.reward)) || !finite(input.costs)) return this.#take('cut');
+    this.#stretch.add(from, tick);
+    if (input.end) return this.#take(ENDS[input.end] as EpisodeEnd);
+    const full = this.#stretch.rewards.length >= maxPartSteps(decision.observation.length + decision.action.length);
+    return full ? this.#take('cut') : undefined;
+  }
+
+  #take(end: EpisodeEnd): Episode | undefined {
+    const stretch = this.#stretch;
+    const { first } = stretch;
+    if (!first || !this.#header || !this.#deployment) return undefined;
+    stretch.first = undefined;
+    const { runId, world } = this.#header;
+    const { bundle, hash, spaces } = this.#deployment;
+    const rewards = stretch.rewards.take();
+    const costs = stretch.costs.take();
+    return {
+      steps: rewards.length,
+      observationSize: spaces.observationSize,
+      actionSize: spaces.actionNames.length,
+      observations: stretch.observations.take(),
+      actions: stretch.actions.take(),
+      rewards,
+      costs: Object.fromEntries(
+        world.costs.map(({ name }, i) => [name, rewards.map((_, step) => costs[step * world.costs.length + i])]),
+      ),
+      terminated: end === 'terminated',
+      firstStep: first.input.step,
+      whole: first.input.step === 0 && (end === 'terminated' || end === 'truncated'),
+      recorded: {
+        runId,
+        robot: world.robot.name,
+        episode: first.input.episode,
+        startedMs: first.outcome.timeMs,
+        bundle,
+        deployment: hash,
+        spaces,
+        end,
+        costLimits: Object.fromEntries(world.costs.map(({ name, limit }) => [name, limit])),
+        sources: stretch.sources.take(),
+        probabilityKinds: stretch.probabilityKinds.take(),
+        logProbabilities: stretch.logProbabilities.take(),
+        timesMs: stretch.timesMs.take(),
+      },
+    };
+  }
+}
+
+/** The episodes in records that are already in memory, such as those of a `MemoryRecorder`. */
+export function episodesOf(records: Iterable<LogRecord>): Episode[] {
+  const builder = new EpisodeBuilder();
+  return [...Array.from(records, (record) => builder.add(record)), builder.finish()].filter((each) => !!each);
+}
