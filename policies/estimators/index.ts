@@ -1,6 +1,11 @@
 /** The `estimators:` section of `policy.yaml`. A new kind is one file and one entry in a list below. */
 import { z } from 'zod';
-import type { Kind } from './kind.js';
+import { classifierKind } from './fitted/classifier.js';
+import { hashedKind } from './fitted/hashed.js';
+import { mixtureKind } from './fitted/mixture.js';
+import { fittedModelKind } from './fitted/transition-model.js';
+import { fittedBoundsKind, fittedCostKind } from './fitted/values.js';
+import { COST_FIELD, type Kind } from './kind.js';
 import { criticCost } from './onnx/cost-to-go.js';
 import { onnxSupport } from './onnx/support.js';
 import { onnxModel } from './onnx/transition-model.js';
@@ -21,10 +26,10 @@ function registry<Estimator>() {
   });
 }
 
-const valueBounds = registry<ValueBounds>()(criticBounds, ensembleBounds, bonusKind, posteriorKind);
-const costToGo = registry<CostToGo>()(criticCost, tabularCostKind);
-const support = registry<Support>()(onnxSupport, countsKind);
-const model = registry<TransitionModel>()(onnxModel, tabularModelKind);
+const valueBounds = registry<ValueBounds>()(criticBounds, ensembleBounds, bonusKind, posteriorKind, fittedBoundsKind);
+const costToGo = registry<CostToGo>()(criticCost, tabularCostKind, fittedCostKind);
+const support = registry<Support>()(onnxSupport, countsKind, hashedKind, mixtureKind, classifierKind);
+const model = registry<TransitionModel>()(onnxModel, tabularModelKind, fittedModelKind);
 
 export const estimatorsSchema = z
   .strictObject({
@@ -48,7 +53,7 @@ export async function loadEstimators(
   }
   for (const [name, section] of Object.entries(config?.costToGo ?? {})) {
     loaded.costToGo ??= Object.create(null) as Record<string, CostToGo>;
-    loaded.costToGo[name] = await costToGo.load(section, context, `estimators.costToGo.${name}`);
+    loaded.costToGo[name] = await costToGo.load(section, context, COST_FIELD + name);
   }
   if (config?.support) loaded.support = await support.load(config.support, context, 'estimators.support');
   if (config?.model) loaded.model = await model.load(config.model, context, 'estimators.model');

@@ -14,3 +14,10 @@ export function kind<Schema extends z.ZodObject, Estimator>(
 ): Kind<Schema, Estimator> {
   return { schema, load };
 }
+
+export const COST_FIELD = 'estimators.costToGo.';
+
+/** The cost whose section is at `field`. */
+export function costNameOf(field: string): string {
+  return field.slice(COST_FIELD.length);
+}

@@ -34,6 +34,29 @@ export interface Support {
   uncertainty(novelty: number): number;
   /** A cap on the sum of novelty over the last `steps` steps. */
   readonly cumulative?: { limit: number; steps: number };
+  /** The density behind the score, if it is a Gaussian mixture. */
+  readonly mixture?: Mixture;
+}
+
+/** One Gaussian over the chosen features followed by the action, in their own units. */
+export interface MixtureComponent {
+  weight: number;
+  mean: Float64Array;
+  /**
+   * The lower Cholesky factor of the covariance, square and row by row. Its last block, the action's rows and
+   * columns, is also the factor of the action's covariance given the features.
+   */
+  factor: Float64Array;
+}
+
+export interface Mixture {
+  /** Indices into the observation. */
+  readonly features: readonly number[];
+  readonly components: readonly MixtureComponent[];
+  /** `responsibilities` receives each component's share of the density. */
+  logDensity(observation: ArrayLike<number>, action: ArrayLike<number>, responsibilities?: Float64Array): number;
+  /** Writes a component's mean action given the features, and returns their log density under it, without its weight. */
+  condition(component: number, observation: ArrayLike<number>, actionMean: Float64Array): number;
 }
 
 /** A learned model of one step. */

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { suggest } from '../../config-file.js';
 import { seededRandom } from '../../random.js';
 import { type Baseline, baselineOf } from '../baseline.js';
-import { kind } from '../kind.js';
+import { costNameOf, kind } from '../kind.js';
 import { expectIndices, expectLength, storedFileSchema as file, readStored, storedKind } from '../stored.js';
 import type { CostToGo, EstimatorContext } from '../types.js';
 import { bonusBounds } from './bonus.js';
@@ -167,7 +167,7 @@ export const tabularCostKind = kind(
     margin: z.number().min(0).default(0).describe('Added to the bound, in units of cost'),
   }),
   (config, context, field): CostToGo => {
-    const cost = field.slice('estimators.costToGo.'.length);
+    const cost = costNameOf(field);
     const { counts, policy } = countsAndPolicy(config, context, field);
     checkCost(counts, cost, context, field);
     const { upper } = tabularCostToGo(counts, policy, { ...config, cost });

@@ -1,0 +1,154 @@
+/** Ensembles of Q functions that are linear in random features, as fitted Q evaluation leaves them. */
+import { z } from 'zod';
+import type { Spaces } from '../../types.js';
+import { type Baseline, baselineOf } from '../baseline.js';
+import { costNameOf, kind } from '../kind.js';
+import { maximum, mean, quantile } from '../statistics.js';
+import { expectLength, storedFileSchema as file, readStored, storedKind } from '../stored.js';
+import type { CostToGo, EstimatorContext, ValueBounds } from '../types.js';
+import { dot, numbersSchema } from './encoder.js';
+import { RandomFeatures, randomFeaturesSchema } from './features.js';
+
+const linearQSchema = z.strictObject({
+  features: randomFeaturesSchema,
+  /** The cost that it sums; without one, the reward. */
+  cost: z.string().optional(),
+  /** The steps of an episode. Without it the values do not depend on the step, and the last knot holds them. */
+  horizon: z.int().min(1).optional(),
+  members: z.int().min(1),
+  /** The weights, a row for each member, at some numbers of steps left; between them they are interpolated. */
+  knots: z.array(z.strictObject({ stepsLeft: z.int().min(1), weights: numbersSchema })).min(1),
+  /** The mean actions of the policy that was evaluated, by which it is recognised. */
+  probes: z.array(z.strictObject({ observation: numbersSchema, action: numbersSchema })),
+});
+
+export type LinearQData = z.output<typeof linearQSchema>;
+
+/** The mean action of a policy at step 0. */
+export function meanAction(baseline: Baseline, observation: ArrayLike<number>): number[] {
+  const sum: number[] = [];
+  baseline(observation, 0, (action, weight) => {
+    for (let i = 0; i < action.length; i++) sum[i] = (sum[i] ?? 0) + weight * action[i];
+  });
+  return sum;
+}
+
+/** Each method gives one value a member, valid until the next call, and NaN where there is no answer. */
+export class LinearQ {
+  readonly #features: RandomFeatures;
+  readonly #weights: Float64Array[];
+  readonly #values: Float64Array;
+  readonly #sum: Float64Array;
+
+  constructor(
+    readonly data: LinearQData,
+    spaces: Spaces,
+  ) {
+    const { knots, members, horizon, probes } = data;
+    this.#features = new RandomFeatures(data.features, spaces);
+    this.#weights = knots.map(({ weights, stepsLeft }, i) => {
+      expectLength('weights', weights, members * this.#features.vector.length);
+      if (i > 0 && stepsLeft <= knots[i - 1].stepsLeft) throw new RangeError('the knots are out of order');
+      return Float64Array.from(weights);
+    });
+    if (horizon !== undefined && (knots[0].stepsLeft !== 1 || knots[knots.length - 1].stepsLeft !== horizon)) {
+      throw new RangeError('the knots do not span the horizon');
+    }
+    for (const probe of probes) expectLength('a probe', probe.observation, spaces.observationSize);
+    this.#values = new Float64Array(members);
+    this.#sum = new Float64Array(this.#features.vector.length);
+  }
+
+  #apply(vector: Float64Array | undefined, step: number): Float64Array {
+    const { knots, horizon } = this.data;
+    const left = horizon === undefined ? knots[knots.length - 1].stepsLeft : horizon - step;
+    let above = 0;
+    while (above < knots.length && knots[above].stepsLeft < left) above++;
+    if (!vector || !(left >= 1) || above === knots.length) return this.#values.fill(Number.NaN);
+    const short = knots[above].stepsLeft - left;
+    const share = short && short / (knots[above].stepsLeft - knots[above - 1].stepsLeft);
+    for (let member = 0, at = 0; member < this.#values.length; member++, at += vector.length) {
+      this.#values[member] = (1 - share) * dot(this.#weights[above], at, vector);
+      if (share) this.#values[member] += share * dot(this.#weights[above - 1], at, vector);
+    }
+    return this.#values;
+  }
+
+  /** The policy's mean features, less those of `action` if there is one. */
+  #combine(baseline: Baseline, observation: ArrayLike<number>, step: number, action?: ArrayLike<number>) {
+    const sum = this.#sum.fill(0);
+    const { vector } = this.#features;
+    const add = (each: ArrayLike<number>, weight: number) => {
+      const scale = this.#features.compute(observation, each) ? weight : Number.NaN;
+      for (let i = 0; i < sum.length; i++) sum[i] += scale * vector[i];
+    };
+    baseline(observation, step, add);
+    if (action) add(action, -1);
+    return sum;
+  }
+
+  q(observation: ArrayLike<number>, action: ArrayLike<number>, step: number): Float64Array {
+    return this.#apply(this.#features.compute(observation, action) ? this.#features.vector : undefined, step);
+  }
+
+  v(baseline: Baseline, observation: ArrayLike<number>, step: number): Float64Array {
+    return this.#apply(this.#combine(baseline, observation, step), step);
+  }
+
+  /** V - Q. */
+  gap(baseline: Baseline, observation: ArrayLike<number>, action: ArrayLike<number>, step: number): Float64Array {
+    return this.#apply(this.#combine(baseline, observation, step, action), step);
+  }
+}
+
+export const storedLinearQ = storedKind('values', linearQSchema, (data, spaces) => new LinearQ(data, spaces));
+
+/** Values are those of one policy. `problem` is set if the bundle's is now another. */
+function loadFor(cost: string | undefined, name: string, context: EstimatorContext, field: string) {
+  const values = readStored(storedLinearQ, name, context, field);
+  const sums = (each?: string) => (each === undefined ? 'the reward' : `the cost "${each}"`);
+  if (values.data.cost !== cost) {
+    throw context.error(`${field}.file`, `${name} sums ${sums(values.data.cost)}, not ${sums(cost)}`);
+  }
+  const actor = context.actor();
+  const baseline = baselineOf(actor);
+  const same = values.data.probes.every(({ observation, action }) =>
+    meanAction(baseline, observation).every((now, i) => Math.abs(now - action[i]) <= 1e-3 * (1 + Math.abs(now))),
+  );
+  const problem = same && !actor.recurrent ? undefined : `${field} was fitted for another policy; run belay fit again`;
+  return { values, baseline, problem };
+}
+
+export const fittedBoundsKind = kind(
+  z.strictObject({
+    type: z.literal('fitted'),
+    file,
+    quantile: z.number().min(0.5).max(1).default(0.95).describe("The level of the members' V - Q that is charged"),
+    margin: z.number().min(0).default(0).describe('Added to every deficit, in units of reward'),
+  }),
+  (config, context, field): ValueBounds => {
+    const { values, baseline, problem } = loadFor(undefined, config.file, context, field);
+    if (problem) return { problem, deficit: () => Number.POSITIVE_INFINITY, value: () => Number.NaN };
+    const { horizon = Number.POSITIVE_INFINITY } = values.data;
+    return {
+      deficit: (observation, action, step) =>
+        Math.max(0, quantile(values.gap(baseline, observation, action, step), config.quantile)) + config.margin,
+      value: (observation, step) => (step >= horizon ? 0 : mean(values.v(baseline, observation, step))),
+    };
+  },
+);
+
+export const fittedCostKind = kind(
+  z.strictObject({
+    type: z.literal('fitted'),
+    file,
+    margin: z.number().min(0).default(0).describe('Added to the highest member, in units of cost'),
+  }),
+  (config, context, field): CostToGo => {
+    const { values, problem } = loadFor(costNameOf(field), config.file, context, field);
+    if (problem) return { problem, upper: () => Number.POSITIVE_INFINITY };
+    return {
+      upper: (observation, action, step) => Math.max(0, maximum(values.q(observation, action, step))) + config.margin,
+    };
+  },
+);
