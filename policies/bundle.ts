@@ -1,0 +1,173 @@
+import { basename, resolve } from 'node:path';
+import type { z } from 'zod';
+import { messageOf } from '../adapters/types.js';
+import { type ActorPlan, BundleActor, type MemberPlan } from './actor.js';
+import { type BundleFiles, findFile, hashFiles, listBundleFiles, modelFiles, readManifest } from './bundle-files.js';
+import { type FieldPath, fieldPath, suggest } from './config-file.js';
+import { loadEstimators } from './estimators/index.js';
+import { type Fail, readJson, within } from './fields.js';
+import { fileOf, type GraphConfig } from './graph.js';
+import { Model } from './model.js';
+import { type LoadedGraph, MAIN, type NetworkPlan } from './network.js';
+import { createNormalizer } from './normalizer.js';
+import { seededRandom } from './random.js';
+import { checkSamples } from './samples.js';
+import { type BundleConfig, bundleSchema } from './schema.js';
+import { BundleSpaces } from './spaces.js';
+import type { Bundle, BundleReference, InferenceOptions } from './types.js';
+
+export { bundleSchema };
+
+const WARM_UP_STEPS = 8;
+
+/** A checked `policy.yaml` and the files beside it. */
+export interface BundleSource {
+  config: BundleConfig & { name: string };
+  files: BundleFiles;
+  fail: Fail;
+}
+
+type LoadModel = (name: string, path: FieldPath) => Promise<Model>;
+
+async function planMembers(source: BundleSource, { layout }: BundleSpaces, load: LoadModel): Promise<MemberPlan[]> {
+  const { config, files, fail } = source;
+  const normalizerFile = (name: string) => findFile(files, name, within(fail, 'normalizer', 'file'));
+  const normalizer =
+    config.normalizer === 'none'
+      ? undefined
+      : createNormalizer(config.normalizer, layout, normalizerFile, within(fail, 'normalizer'));
+  if (config.model === undefined && config.head.type !== 'table') {
+    throw fail(['model'], 'is missing', 'Give the name of an ONNX file in the bundle');
+  }
+  const declared: Record<string, GraphConfig> = { ...(config.model && { [MAIN]: config.model }), ...config.graphs };
+
+  const planNetwork = async (others: Record<string, string>, at: FieldPath): Promise<NetworkPlan> => {
+    const stray = Object.keys(others).find((name) => !Object.hasOwn(declared, name));
+    if (stray) throw fail([...at, 'files', stray], 'there is no such graph', suggest(stray, Object.keys(declared)));
+    const graphs = new Map<string, LoadedGraph>();
+    for (const [name, graph] of Object.entries(declared)) {
+      const path = name === MAIN ? [MAIN] : ['graphs', name];
+      const model = await (Object.hasOwn(others, name) ? load(others[name], at) : load(fileOf(graph), path));
+      graphs.set(name, { model, path, inputs: typeof graph === 'string' ? undefined : graph.inputs });
+    }
+    return { layout, normalizer, graphs, fail };
+  };
+
+  const base: MemberPlan = { network: await planNetwork({}, []), head: config.head, headPath: ['head'] };
+  const members = config.ensemble?.members ?? 1;
+  if (typeof members === 'number') {
+    if (members > 1 && config.head.type === 'rank') throw fail(['ensemble', 'members'], 'a rank head needs a list');
+    return Array.from({ length: members }, (_, index) => ({ ...base, stacked: { index, of: members } }));
+  }
+  const plans: MemberPlan[] = [];
+  for (const [i, member] of members.entries()) {
+    const at = ['ensemble', 'members', i];
+    const { files: others, head } = typeof member === 'string' ? { files: { [MAIN]: member }, head: undefined } : member;
+    // A rank head gives its network the value `candidate`, so it cannot share one.
+    const own = others || (head ?? config.head).type === 'rank';
+    plans.push({
+      network: own ? await planNetwork(others ?? {}, at) : base.network,
+      head: head ?? config.head,
+      headPath: head ? [...at, 'head'] : base.headPath,
+    });
+  }
+  return plans;
+}
+
+/** Runs every member in every role, on actors that are then dropped, and refuses randomness that is not declared. */
+function warmUp(plan: ActorPlan, observationSize: number): void {
+  const observation = new Float32Array(observationSize);
+  for (const role of plan.latent?.backup ? (['performer', 'backup'] as const) : (['performer'] as const)) {
+    plan.members.forEach(({ head, headPath }, member) => {
+      const [first, second] = [0, 1].map(() => {
+        const actor = new BundleActor(plan, role, member);
+        const random = seededRandom(0);
+        try {
+          const steps = Array.from({ length: WARM_UP_STEPS }, () => actor.act(observation, random).action.slice());
+          return { steps, known: actor.act(observation, random).distribution.kind !== 'unknown' };
+        } catch (error) {
+          throw plan.fail(['model'], `fails on an observation of zeros (${messageOf(error).trim()})`);
+        }
+      });
+      const differs = first.steps.some((action, s) => action.some((a, i) => Math.abs(a - second.steps[s][i]) > 1e-4));
+      if (differs && first.known) {
+        const fix = "Name an output that does not sample, or set the head's type to sampledInGraph";
+        throw plan.fail(headPath, `is ${head.type}, but the graph gives different actions for one observation`, fix);
+      }
+    });
+  }
+}
+
+export async function openBundle(source: BundleSource, options?: InferenceOptions): Promise<Bundle> {
+  const { config, files, fail } = source;
+  const hash = hashFiles(files);
+  const models = new Map<string, Model>();
+  const close = () => {
+    for (const model of models.values()) model.close();
+    models.clear();
+  };
+  const load: LoadModel = async (name, at) => {
+    const path = findFile(files, name, within(fail, ...at));
+    // ONNX Runtime opens external weights by itself, so where they lie is checked first.
+    if (!models.has(path) && modelFiles(name, path)) models.set(path, await Model.load(path, options));
+    return models.get(path) as Model;
+  };
+  const parsed = new Map<string, unknown>();
+
+  try {
+    const meaning = new BundleSpaces(config, fail);
+    const { spaces } = meaning;
+    const plan: ActorPlan = {
+      members: await planMembers(source, meaning, load),
+      draw: config.ensemble?.draw,
+      latent: config.latent,
+      actionSize: spaces.actionNames.length,
+      choices: spaces.actionChoices,
+      json<Schema extends z.ZodType>(name: string, schema: Schema, here: Fail) {
+        if (!parsed.has(name)) parsed.set(name, readJson(findFile(files, name, here), schema));
+        return parsed.get(name) as z.output<Schema>;
+      },
+      fail,
+    };
+    warmUp(plan, spaces.observationSize);
+    if (config.samples) checkSamples(findFile(files, config.samples, within(fail, 'samples')), plan);
+    const actor: Bundle['actor'] = ({ role, member } = {}) => new BundleActor(plan, role, member);
+    const estimators = config.estimators
+      ? await loadEstimators(config.estimators, {
+          spaces,
+          file: (name, field) => findFile(files, name, within(fail, ...fieldPath(field))),
+          model: (name, field) => load(name, fieldPath(field)),
+          actor,
+          error: (field, problem, fix) => fail(fieldPath(field), problem, fix),
+        })
+      : {};
+    return {
+      name: config.name,
+      hash,
+      spaces,
+      estimators,
+      members: plan.members.length,
+      actor,
+      bind: (world, binding = {}) => meaning.bind(world, binding, () => new BundleActor(plan, binding.role)),
+      close,
+    };
+  } catch (error) {
+    close();
+    throw error;
+  }
+}
+
+/** Loads a bundle, checks it against its samples and warms it up. Every actor and policy of it starts afresh. */
+export async function loadBundle(reference: BundleReference, options?: InferenceOptions): Promise<Bundle> {
+  const manifest = readManifest(reference);
+  const config = manifest.parse(bundleSchema);
+  const name = config.name ?? basename(resolve(reference.bundle));
+  return openBundle(
+    {
+      config: { ...config, name, samples: reference.skipSamples ? undefined : config.samples },
+      files: listBundleFiles(reference, manifest),
+      fail: (path, problem, fix) => manifest.error(path, problem, fix),
+    },
+    options,
+  );
+}

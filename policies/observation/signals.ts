@@ -1,0 +1,104 @@
+/** Terms that pass on numbers as they are. */
+import { z } from 'zod';
+import type { Signal } from '../../adapters/types.js';
+import { count, expand, type Fail, label, perElement, within } from '../fields.js';
+import {
+  defineTerm,
+  elementList,
+  findNamed,
+  findSignal,
+  locate,
+  signalName,
+  type TermContext,
+  type TermReader,
+  termFields,
+} from './term.js';
+
+const selection = {
+  elements: elementList.optional().describe("The elements to take, by name or index, in the policy's order"),
+  size: count.optional().describe('The width, when it is taken whole'),
+};
+type Selection = z.output<z.ZodObject<typeof selection>>;
+
+function selectedSize({ elements, size }: Selection, _: number, fail: Fail): number {
+  if (elements && size !== undefined && size !== elements.length) {
+    throw fail(['elements'], `lists ${elements.length} elements, but size is ${size}`);
+  }
+  const width = elements?.length ?? size;
+  if (width === undefined) throw fail([], 'has no width', 'List its elements, or give its size');
+  return width;
+}
+
+function select(signal: Signal, { elements, size }: Selection, fail: Fail): Int32Array {
+  if (elements) return locate(signal, elements, within(fail, 'elements'));
+  if (size === signal.size) return Int32Array.from({ length: size }, (_, i) => signal.offset + i);
+  throw fail(['size'], `is ${size}, but "${signal.name}" has ${signal.size} elements`, 'List the elements to take');
+}
+
+function gather(from: Float64Array, places: Int32Array, out: Float64Array): void {
+  for (let i = 0; i < places.length; i++) out[i] = from[places[i]];
+}
+
+export const signal = defineTerm({
+  schema: z.strictObject({ type: z.literal('signal').optional(), signal: signalName, ...selection, ...termFields }),
+  size: selectedSize,
+  bind(config, { world, fail }) {
+    const found = findSignal(world, config.signal, within(fail, 'signal'));
+    const joints = found.size > 1 && found.elements?.some((name) => world.robot.action.names.includes(name));
+    if (joints && !config.elements?.every((element) => typeof element === 'string')) {
+      const fix = `List them under elements in the order of training. The robot has ${found.elements?.join(', ')}`;
+      throw fail([], `"${found.name}" holds joints, which are matched by name, never by position`, fix);
+    }
+    const places = select(found, config, fail);
+    return ({ input }, out) => gather(input.values, places, out);
+  },
+});
+
+/** Reads an operator's command, or the fixed value that the binding puts in its place. */
+export function commandReader(config: Selection & { command: string }, context: TermContext): TermReader {
+  const { world, options, fail } = context;
+  const name = config.command;
+  const fixed = options.commands?.[name];
+  const declared: Signal =
+    fixed && !world.commands.some((each) => each.name === name)
+      ? { name, shape: [fixed.length], dtype: 'float64', offset: 0, size: fixed.length }
+      : findNamed(world.commands, name, 'the launch file has no command', within(fail, 'command'));
+  const places = select(declared, config, fail);
+  if (!fixed) return ({ input }, out) => gather(input.commands, places, out);
+  if (fixed.length !== declared.size) {
+    throw fail(['command'], `"${name}" has ${declared.size} elements, but its fixed value has ${fixed.length}`);
+  }
+  const values = Float64Array.from(places, (place) => fixed[place - declared.offset]);
+  return (_, out) => out.set(values);
+}
+
+export const command = defineTerm({
+  schema: z.strictObject({
+    type: z.literal('command'),
+    command: label.describe("The name of the operator's command in the launch file"),
+    ...selection,
+    ...termFields,
+  }),
+  size: selectedSize,
+  bind: commandReader,
+});
+
+export const previousAction = defineTerm({
+  schema: z.strictObject({ type: z.literal('previousAction'), ...termFields }),
+  size: (_, actionSize) => actionSize,
+  bind: () => (tick, out) => out.set(tick.previousAction),
+});
+
+export const constant = defineTerm({
+  schema: z.strictObject({
+    type: z.literal('constant'),
+    value: perElement.describe('The same on every tick'),
+    size: count.optional().describe('How often one number is repeated'),
+    ...termFields,
+  }),
+  size: ({ value, size }, _, fail) => expand(value, size ?? [value].flat().length, within(fail, 'value')).length,
+  bind:
+    ({ value }) =>
+    (_, out) =>
+      typeof value === 'number' ? out.fill(value) : out.set(value),
+});

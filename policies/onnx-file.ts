@@ -1,0 +1,56 @@
+/** What an ONNX file says about itself, read without ONNX Runtime. */
+import { readFileSync, statSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import type { GraphProto, ModelProto, NodeProto, TensorProto } from 'onnx-buf';
+import { InputError, messageOf } from '../adapters/types.js';
+
+const require = createRequire(import.meta.url);
+
+function readBytes(file: string): Buffer {
+  try {
+    if (statSync(file, { throwIfNoEntry: false })?.isFile()) return readFileSync(file);
+  } catch (error) {
+    throw new InputError(messageOf(error), { file });
+  }
+  throw new InputError('no such file', { file, fix: 'Give the path of an ONNX model' });
+}
+
+export function readOnnx(file: string, bytes = readBytes(file)): ModelProto {
+  const { fromBinary } = require('@bufbuild/protobuf') as typeof import('@bufbuild/protobuf');
+  const { ModelProtoSchema } = require('onnx-buf') as typeof import('onnx-buf');
+  let problem = 'it holds no graph';
+  try {
+    const model = fromBinary(ModelProtoSchema, bytes);
+    if (model.graph) return model;
+  } catch (error) {
+    problem = messageOf(error);
+  }
+  const pointer = bytes.subarray(0, 40).includes('git-lfs');
+  const fix = pointer ? 'It is a Git LFS pointer: run git lfs pull' : 'Check that it was exported and copied whole';
+  throw new InputError(`is not an ONNX model (${problem})`, { file, fix });
+}
+
+function* nodeTensors(nodes: NodeProto[]): Generator<TensorProto | undefined> {
+  for (const { t, tensors, sparseTensor, sparseTensors, g, graphs } of nodes.flatMap((node) => node.attribute)) {
+    yield* [t, ...tensors];
+    for (const sparse of [sparseTensor, ...sparseTensors]) yield* [sparse?.values, sparse?.indices];
+    for (const graph of [g, ...graphs]) if (graph) yield* graphTensors(graph);
+  }
+}
+
+function* graphTensors(graph: GraphProto): Generator<TensorProto | undefined> {
+  yield* graph.initializer;
+  for (const sparse of graph.sparseInitializer) yield* [sparse.values, sparse.indices];
+  yield* nodeTensors(graph.node);
+}
+
+/** The files that hold a model's weights, as it names them: relative to its own folder, unless it misbehaves. */
+export function externalWeights(file: string): string[] {
+  const bytes = readBytes(file);
+  // The key is stored as plain text, so most models need no parsing, and the parser is never loaded.
+  if (!bytes.includes('location')) return [];
+  const { graph, functions } = readOnnx(file, bytes);
+  const tensors = [...graphTensors(graph as GraphProto), ...nodeTensors(functions.flatMap(({ node }) => node))];
+  const entries = tensors.flatMap((tensor) => tensor?.externalData ?? []);
+  return [...new Set(entries.filter(({ key }) => key === 'location').map(({ value }) => value))];
+}

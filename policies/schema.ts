@@ -1,0 +1,53 @@
+/** The format of `policy.yaml`. */
+import { z } from 'zod';
+import { actionSchema } from './action-mapping.js';
+import { estimatorsSchema } from './estimators/index.js';
+import { count, label, versionField } from './fields.js';
+import { graphSchema } from './graph.js';
+import { headSchema } from './heads/registry.js';
+import { latentSchema } from './latent.js';
+import { normalizerSchema } from './normalizer.js';
+import { historySchema } from './observation/layout.js';
+import { termSchema } from './observation/registry.js';
+
+const memberSchema = z.union([
+  label.describe('An ONNX file in place of the main model'),
+  z.strictObject({
+    files: z.record(label, label).optional().describe('ONNX files in place of those of model and graphs, by name'),
+    head: headSchema.optional(),
+  }),
+]);
+
+export const bundleSchema = z.strictObject({
+  version: versionField('policy.yaml'),
+  name: label.optional().describe("By default the folder's name"),
+  description: z.string().optional(),
+  rateHz: z
+    .union([z.number().positive(), z.literal('any')])
+    .describe('The control rate of training. A run at another rate is refused'),
+  model: graphSchema.optional().describe('The main ONNX graph. Only a table head needs none'),
+  graphs: z
+    .record(z.string().regex(/^(?!model$)[\w-]+$/, 'expected a plain word other than "model"'), graphSchema)
+    .optional()
+    .describe('Further graphs by name, such as an encoder, a decoder or a critic'),
+  observation: z.array(termSchema).min(1).describe('The terms of the flat observation, in order'),
+  history: historySchema.optional(),
+  normalizer: z
+    .union([z.literal('none'), normalizerSchema])
+    .default('none')
+    .describe('Mean and spread that the trainer applied outside the graph'),
+  latent: latentSchema.optional(),
+  head: headSchema.default({ type: 'deterministic' }).describe('How outputs become an action'),
+  ensemble: z
+    .strictObject({
+      draw: z.enum(['step', 'episode']).describe('How often a member is drawn, uniformly'),
+      members: z
+        .union([count.max(1024), z.array(memberSchema).min(1).max(1024)])
+        .describe("A list, or how many members lie end to end in each of the head's outputs"),
+    })
+    .optional(),
+  action: actionSchema,
+  samples: label.optional().describe("A JSON file of the trainer's own results, which must be reproduced at load"),
+  estimators: estimatorsSchema.optional(),
+});
+export type BundleConfig = z.output<typeof bundleSchema>;
