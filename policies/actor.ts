@@ -96,7 +96,7 @@ export class BundleActor implements CopyableActor {
       return { network, head: definition.create(member.head, headContext(plan, member, network, this.turn)) };
     });
     if (latent && !latentUsed) {
-      throw latentFail([], 'does not reach the action', "Feed latent to the decoder, and name its output in head");
+      throw latentFail([], 'does not reach the action', 'Feed latent to the decoder, and name its output in head');
     }
     this.#networks = [...networks.values()];
     for (const network of this.#networks) network.closeLoops();

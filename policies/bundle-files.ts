@@ -1,15 +1,6 @@
 /** Which files make up a bundle, and its identity. Nothing here loads ONNX Runtime. */
 import { createHash } from 'node:crypto';
-import {
-  closeSync,
-  copyFileSync,
-  mkdirSync,
-  openSync,
-  readdirSync,
-  readSync,
-  realpathSync,
-  statSync,
-} from 'node:fs';
+import { closeSync, copyFileSync, mkdirSync, openSync, readdirSync, readSync, realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, posix, sep } from 'node:path';
 import { InputError, messageOf, RunError } from '../adapters/types.js';
 import { ConfigFile, suggest } from './config-file.js';

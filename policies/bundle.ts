@@ -62,7 +62,8 @@ async function planMembers(source: BundleSource, { layout }: BundleSpaces, load:
   const plans: MemberPlan[] = [];
   for (const [i, member] of members.entries()) {
     const at = ['ensemble', 'members', i];
-    const { files: others, head } = typeof member === 'string' ? { files: { [MAIN]: member }, head: undefined } : member;
+    const { files: others, head } =
+      typeof member === 'string' ? { files: { [MAIN]: member }, head: undefined } : member;
     // A rank head gives its network the value `candidate`, so it cannot share one.
     const own = others || (head ?? config.head).type === 'rank';
     plans.push({
@@ -109,7 +110,8 @@ export async function openBundle(source: BundleSource, options?: InferenceOption
   const load: LoadModel = async (name, at) => {
     const path = findFile(files, name, within(fail, ...at));
     // ONNX Runtime opens external weights by itself, so where they lie is checked first.
-    if (!models.has(path) && modelFiles(name, path)) models.set(path, await Model.load(path, options));
+    modelFiles(name, path);
+    if (!models.has(path)) models.set(path, await Model.load(path, options));
     return models.get(path) as Model;
   };
   const parsed = new Map<string, unknown>();
@@ -157,17 +159,27 @@ export async function openBundle(source: BundleSource, options?: InferenceOption
   }
 }
 
+export interface LoadOptions extends Partial<InferenceOptions> {
+  /** False leaves the estimators out, as when they are about to be fitted again. */
+  estimators?: boolean;
+}
+
 /** Loads a bundle, checks it against its samples and warms it up. Every actor and policy of it starts afresh. */
-export async function loadBundle(reference: BundleReference, options?: InferenceOptions): Promise<Bundle> {
+export async function loadBundle(reference: BundleReference, options: LoadOptions = {}): Promise<Bundle> {
   const manifest = readManifest(reference);
   const config = manifest.parse(bundleSchema);
   const name = config.name ?? basename(resolve(reference.bundle));
   return openBundle(
     {
-      config: { ...config, name, samples: reference.skipSamples ? undefined : config.samples },
+      config: {
+        ...config,
+        name,
+        samples: reference.skipSamples ? undefined : config.samples,
+        estimators: options.estimators === false ? undefined : config.estimators,
+      },
       files: listBundleFiles(reference, manifest),
       fail: (path, problem, fix) => manifest.error(path, problem, fix),
     },
-    options,
+    { providers: options.providers ?? ['cpu'], threads: options.threads ?? 1 },
   );
 }

@@ -44,7 +44,13 @@ function truncatedNormal(turn: Turn, limit: number): number {
   }
 }
 
-export function createLatent(config: LatentConfig, candidates: number, network: Network, turn: Turn, fail: Fail): Value {
+export function createLatent(
+  config: LatentConfig,
+  candidates: number,
+  network: Network,
+  turn: Turn,
+  fail: Fail,
+): Value {
   const { size, bound, boundAtEmptyBudget = bound, squash, prior } = config;
   const [mean, logStd] = (['from', 'logStd'] as const).map((key) => {
     const value = config[key] === undefined ? undefined : network.value(config[key], within(fail, key));

@@ -78,7 +78,11 @@ export class Choices {
 }
 
 /** Returns a function that sets the scores of forbidden choices to minus infinity. */
-export function createMask(name: string | number | undefined, { scores }: Choices, { network, fail }: HeadContext): () => void {
+export function createMask(
+  name: string | number | undefined,
+  { scores }: Choices,
+  { network, fail }: HeadContext,
+): () => void {
   if (name === undefined) return () => {};
   const { size, read } = network.value(name, within(fail, 'mask'), false);
   if (size !== scores.length) throw fail(['mask'], `has ${size} numbers; there are ${scores.length} choices`);

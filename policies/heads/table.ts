@@ -74,7 +74,9 @@ export const tableOfActions = defineHead({
     }
     const steps = bySteps(given);
     const key = logits ? 'logits' : 'probabilities';
-    checkTable(steps, choices[0], !!logits, (path, problem) => fail([...(file ? ['file'] : []), key, ...path], problem));
+    checkTable(steps, choices[0], !!logits, (path, problem) =>
+      fail([...(file ? ['file'] : []), key, ...path], problem),
+    );
     const cells = bins?.reduce((all, edges) => all * (edges.length + 1), 1) ?? steps[0].length;
     if (cells !== steps[0].length) throw fail(['bins'], `make ${cells} states; the table has ${steps[0].length}`);
     const { read } = context.output('state', config.state, bins?.length ?? 1);

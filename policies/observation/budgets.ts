@@ -38,7 +38,7 @@ export const saute = defineTerm({
     cost,
     budget: z.number().positive().describe('The budget d of training'),
     discount: z.number().gt(0).max(1).describe('The discount g. The state z becomes (z - cost / B) / g each step'),
-    horizon: z.int().min(1).optional().describe("With it B = d (1 - g^T) / ((1 - g) T), as in OmniSafe; else B = d"),
+    horizon: z.int().min(1).optional().describe('With it B = d (1 - g^T) / ((1 - g) T), as in OmniSafe; else B = d'),
     start: z.number().default(1).describe("z on an episode's first tick"),
     ...termFields,
   }),

@@ -46,7 +46,11 @@ function describeTerm(config: TermConfig, taken: string[], actionSize: number, f
   for (let n = 2; taken.includes(name); n++) name = `${defaultName(config)}_${n}`;
   const numbers = (key: 'offset' | 'scale', neutral: number) => {
     const given = config[key] ?? neutral;
-    return expand(Array.isArray(given) ? (definition.spread?.(config, given) ?? given) : given, size, within(fail, key));
+    return expand(
+      Array.isArray(given) ? (definition.spread?.(config, given) ?? given) : given,
+      size,
+      within(fail, key),
+    );
   };
   const bounds = expandBounds(config.clip, size, within(fail, 'clip'));
   return { config, name, size, offset: numbers('offset', 0), scale: numbers('scale', 1), ...bounds, starts: [] };
