@@ -38,3 +38,14 @@ export function baselineOf(actor: Actor, samples = DENSITY_SAMPLES): Baseline {
     }
   };
 }
+
+/** As the bundle's clip leaves the actions, which is how the logs have them. */
+export function clipped(baseline: Baseline, clip?: { low: ArrayLike<number>; high: ArrayLike<number> }): Baseline {
+  if (!clip) return baseline;
+  const kept = new Float64Array(clip.low.length);
+  return (observation, step, visit) =>
+    baseline(observation, step, (action, weight) => {
+      for (let i = 0; i < kept.length; i++) kept[i] = Math.min(clip.high[i], Math.max(clip.low[i], action[i]));
+      visit(kept, weight);
+    });
+}

@@ -1,7 +1,7 @@
 /** Ensembles of Q functions that are linear in random features, as fitted Q evaluation leaves them. */
 import { z } from 'zod';
 import type { Spaces } from '../../types.js';
-import { type Baseline, baselineOf } from '../baseline.js';
+import { type Baseline, baselineOf, clipped } from '../baseline.js';
 import { costNameOf, kind } from '../kind.js';
 import { maximum, mean, quantile } from '../statistics.js';
 import { expectLength, storedFileSchema as file, readStored, storedKind } from '../stored.js';
@@ -18,6 +18,7 @@ const linearQSchema = z.strictObject({
   members: z.int().min(1),
   /** The weights, a row for each member, at some numbers of steps left; between them they are interpolated. */
   knots: z.array(z.strictObject({ stepsLeft: z.int().min(1), weights: numbersSchema })).min(1),
+  clip: z.strictObject({ low: numbersSchema, high: numbersSchema }).optional(),
   /** The mean actions of the policy that was evaluated, by which it is recognised. */
   probes: z.array(z.strictObject({ observation: numbersSchema, action: numbersSchema })),
 });
@@ -54,6 +55,7 @@ export class LinearQ {
     if (horizon !== undefined && (knots[0].stepsLeft !== 1 || knots[knots.length - 1].stepsLeft !== horizon)) {
       throw new RangeError('the knots do not span the horizon');
     }
+    for (const limits of Object.values(data.clip ?? {})) expectLength('the clip', limits, spaces.actionNames.length);
     for (const probe of probes) expectLength('a probe', probe.observation, spaces.observationSize);
     this.#values = new Float64Array(members);
     this.#sum = new Float64Array(this.#features.vector.length);
@@ -111,7 +113,7 @@ function loadFor(cost: string | undefined, name: string, context: EstimatorConte
     throw context.error(`${field}.file`, `${name} sums ${sums(values.data.cost)}, not ${sums(cost)}`);
   }
   const actor = context.actor();
-  const baseline = baselineOf(actor);
+  const baseline = clipped(baselineOf(actor), values.data.clip);
   const same = values.data.probes.every(({ observation, action }) =>
     meanAction(baseline, observation).every((now, i) => Math.abs(now - action[i]) <= 1e-3 * (1 + Math.abs(now))),
   );
