@@ -24,14 +24,18 @@ export interface Episode {
   firstStep: number;
   /** False for a part of an episode, or one that was stopped: its sums are not an episode's return and cost. */
   whole: boolean;
-  /** What only Belay's own logs, and its exports of them, can tell. */
+  /** Known for logs and for every export of them. */
+  spaces?: Spaces;
+  /** What only Belay's own logs, and its Minari and Parquet exports of them, can tell. */
   recorded?: {
     runId: string;
     robot: string;
     episode: number;
     startedMs: number;
     bundle: string;
+    /** The deployment's hash, and its name. */
     deployment: string;
+    deploymentName: string;
     spaces: Spaces;
     end: EpisodeEnd;
     /** Each cost's tightest budget; infinite if it had none. */

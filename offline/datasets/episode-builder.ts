@@ -3,16 +3,11 @@ import type { LoggedTick, LogRecord } from '../../runtime/recorder/format.js';
 import type { RunHeader } from '../../runtime/recorder/types.js';
 import { type Deployment, ENDS, SOURCES } from '../../runtime/tick.js';
 import type { Episode, EpisodeEnd } from '../types.js';
-import { maxPartSteps, Rows } from './rows.js';
+import { finite, maxPartSteps, Rows } from './rows.js';
 
 const REPEAT = SOURCES.indexOf('repeat');
 
 type DecidedTick = LoggedTick & { decision: NonNullable<LoggedTick['decision']> };
-
-function finite(values: ArrayLike<number>): boolean {
-  for (let i = 0; i < values.length; i++) if (!Number.isFinite(Math.fround(values[i]))) return false;
-  return true;
-}
 
 /** The transitions of one unbroken stretch. The buffers serve one episode after another. */
 class Stretch {
@@ -84,7 +79,7 @@ export class EpisodeBuilder {
     if (!first || !this.#header || !this.#deployment) return undefined;
     stretch.first = undefined;
     const { runId, world } = this.#header;
-    const { bundle, hash, spaces } = this.#deployment;
+    const { name: deploymentName, bundle, hash, spaces } = this.#deployment;
     const rewards = stretch.rewards.take();
     const costs = stretch.costs.take();
     return {
@@ -100,6 +95,7 @@ export class EpisodeBuilder {
       terminated: end === 'terminated',
       firstStep: first.input.step,
       whole: first.input.step === 0 && (end === 'terminated' || end === 'truncated'),
+      spaces,
       recorded: {
         runId,
         robot: world.robot.name,
@@ -107,6 +103,7 @@ export class EpisodeBuilder {
         startedMs: first.outcome.timeMs,
         bundle,
         deployment: hash,
+        deploymentName,
         spaces,
         end,
         costLimits: Object.fromEntries(world.costs.map(({ name, limit }) => [name, limit])),

@@ -50,3 +50,30 @@ export class Rows<Data extends Numbers> {
     this.#data = larger;
   }
 }
+
+/** Whether every value is still finite as the float32 that a dataset stores. */
+export function finite(values: ArrayLike<number>): boolean {
+  for (let i = 0; i < values.length; i++) if (!Number.isFinite(Math.fround(values[i]))) return false;
+  return true;
+}
+
+export function total(values: Numbers): number {
+  let sum = 0;
+  for (let i = 0; i < values.length; i++) sum += values[i];
+  return sum;
+}
+
+/** Tables of `rows` rows each, put side by side. */
+export function sideBySide(tables: readonly Float32Array[], rows: number): Float32Array {
+  if (tables.length === 1) return tables[0];
+  const joined = new Float32Array(tables.reduce((sum, table) => sum + table.length, 0));
+  let column = 0;
+  for (const table of tables) {
+    const width = table.length / rows;
+    for (let row = 0; row < rows; row++) {
+      joined.set(table.subarray(row * width, (row + 1) * width), (row * joined.length) / rows + column);
+    }
+    column += width;
+  }
+  return joined;
+}

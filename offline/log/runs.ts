@@ -13,7 +13,15 @@ export interface RunFiles {
   whole: boolean;
 }
 
-export function statInput(path: string): Stats {
+export interface FoundFile {
+  file: string;
+  /** The same without links, to tell whether two paths are one file. */
+  real: string;
+  /** True if the user gave this very file, and not a folder above it. */
+  named: boolean;
+}
+
+function statInput(path: string): Stats {
   try {
     return statSync(path);
   } catch (error) {
@@ -23,13 +31,13 @@ export function statInput(path: string): Stats {
 }
 
 /** Every file at or under `paths`, each once, by name within a folder. Hidden ones are left out unless named. */
-export function filesUnder(paths: readonly string[]): { file: string; named: boolean }[] {
+export function filesUnder(paths: readonly string[]): FoundFile[] {
   const seen = new Set<string>();
-  const visit = (path: string, named: boolean): { file: string; named: boolean }[] => {
+  const visit = (path: string, named: boolean): FoundFile[] => {
     const stats = named ? statInput(path) : statSync(path, { throwIfNoEntry: false });
     if (!stats || seen.has(realpathSync(path))) return [];
     seen.add(realpathSync(path));
-    if (!stats.isDirectory()) return [{ file: path, named }];
+    if (!stats.isDirectory()) return [{ file: path, real: realpathSync(path), named }];
     const names = readdirSync(path).filter((name) => !name.startsWith('.') && name !== 'lost+found');
     names.sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
     return names.flatMap((name) => visit(join(path, name), false));
@@ -38,7 +46,7 @@ export function filesUnder(paths: readonly string[]): { file: string; named: boo
 }
 
 /** Gathers log files into runs. Files of one run that are named one by one, as by a shell's `*`, stay one run. */
-export function groupRuns(found: readonly { file: string; named: boolean }[]): RunFiles[] {
+export function groupRuns(found: readonly FoundFile[]): RunFiles[] {
   const runs = new Map<string, RunFiles>();
   const partOf = (file: string) => parsePartName(basename(file));
   for (const { file, named } of found) {

@@ -1,0 +1,92 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { COLUMN_NAMES, type ColumnName } from '../../offline/datasets/columns.js';
+import { EXPORT_FORMATS, type ExportFormat, type ExportResult, exportDataset } from '../../offline/datasets/export.js';
+import { EPISODE_ENDS, type EpisodeEnd } from '../../offline/types.js';
+import { suggest } from '../../policies/config-file.js';
+import { finiteNumber, log, printResult, progress, repeated } from '../terminal.js';
+
+interface Flags {
+  format: ExportFormat;
+  out: string;
+  cost?: string;
+  policy?: string[];
+  since?: number;
+  until?: number;
+  end?: EpisodeEnd[];
+  whole?: boolean;
+  minReturn?: number;
+  maxCost?: number;
+  columns?: ColumnName[];
+  set?: Record<string, string>;
+  values?: string;
+  json?: boolean;
+}
+
+/** Without a zone a time is UTC, as a date alone is, so that a command means the same on every machine. */
+function time(text: string): number {
+  const match = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:?\d\d)?)?$/.exec(text);
+  const ms = match ? Date.parse(`${match[1]}T${match[2] ?? '00:00'}${match[3] ?? 'Z'}`) : Number.NaN;
+  if (match && !Number.isNaN(ms) && new Date(match[1]).toISOString().startsWith(match[1])) return ms;
+  throw new InvalidArgumentError('Give a time such as 2026-03-14 or 2026-03-14T09:30+01:00.');
+}
+
+function listOf<Name extends string>(known: readonly Name[]) {
+  return (text: string, earlier: Name[] = []): Name[] => {
+    const names = text.split(',').map((name) => name.trim() as Name);
+    const unknown = names.find((name) => !known.includes(name));
+    if (unknown !== undefined) throw new InvalidArgumentError(suggest(unknown, known));
+    return [...earlier, ...names];
+  };
+}
+
+function setting(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const match = /^(\w+)=(.+)$/.exec(text);
+  if (!match) throw new InvalidArgumentError('Give NAME=VALUE, such as discount=1.');
+  return { ...earlier, [match[1]]: match[2] };
+}
+
+function summary({ transitions, episodes, terminated, parts, filtered, format, out }: ExportResult): string {
+  const notes = [
+    `${terminated} terminated`,
+    parts && `${parts} not whole`,
+    filtered && `${filtered} more filtered out`,
+  ];
+  return `Wrote ${transitions} transitions in ${episodes} episodes (${notes.filter(Boolean).join(', ')}) as ${format} to ${out}`;
+}
+
+async function run(paths: string[], flags: Flags): Promise<void> {
+  const { format, out, cost, columns, policy, since, until, end, whole, minReturn, maxCost } = flags;
+  // Exiting, rather than dying of the signal, lets the export remove what it has half written.
+  process.once('SIGINT', () => process.exit(130)).once('SIGTERM', () => process.exit(143));
+  const result = await exportDataset(paths, {
+    format,
+    out,
+    cost,
+    columns,
+    parameters: flags.set,
+    filter: { policies: policy, sinceMs: since, untilMs: until, ends: end, whole, minReturn, maxCost },
+    onWarning: (message) => log.warn(message),
+    onProgress: ({ share, steps }, pass) => progress(`${pass} ${Math.floor(100 * share)}%, ${steps} transitions`),
+  });
+  printResult(flags.json, result, summary(result));
+}
+
+export function define(command: Command): void {
+  command
+    .description('Turn logs into a dataset for training')
+    .argument('<log...>', 'runs, folders of runs, or other datasets, to be merged')
+    .addOption(new Option('--format <format>', 'of the dataset').choices(EXPORT_FORMATS).default('dsrl'))
+    .requiredOption('--out <path>', 'a file for dsrl, a folder for minari and parquet')
+    .option('--cost <name>', 'the one cost to export, where there are several')
+    .option('--policy <name or hash>', 'keep episodes of this deployment or bundle (may be repeated)', repeated)
+    .option('--since <time>', 'keep episodes that began at or after this time (UTC unless it has a zone)', time)
+    .option('--until <time>', 'keep episodes that began before this time', time)
+    .option('--end <ends>', `keep episodes that ended so: ${EPISODE_ENDS.join(', ')}`, listOf(EPISODE_ENDS))
+    .option('--whole', 'leave out episodes that were stopped or cut')
+    .option('--min-return <number>', 'keep whole episodes with at least this return', finiteNumber)
+    .option('--max-cost <number>', 'keep whole episodes with at most this cost', finiteNumber)
+    .option('--columns <names>', `add columns for trainers: ${COLUMN_NAMES.join(', ')}`, listOf(COLUMN_NAMES))
+    .option('--set <name=value>', 'a parameter of those columns, such as discount=1 (may be repeated)', setting)
+    .option('--json', 'print the result as JSON')
+    .action(run);
+}

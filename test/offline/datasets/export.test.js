@@ -1,0 +1,214 @@
+import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { DuckDBInstance } from '@duckdb/node-api';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { exportDataset } from '../../../offline/datasets/export.js';
+import { readEpisodes } from '../../../offline/datasets/read-episodes.js';
+import { collect, makeDeployment, STARTED_MS, SyntheticRun } from '../../runtime/recorder/synthetic-run.js';
+import { belay, belayJson, scratch } from '../../support.js';
+
+const read = (...args) => collect(readEpisodes(...args));
+const out = (name = 'out') => join(scratch(), name);
+const DAY_MS = 86_400_000;
+let dir;
+let logged;
+
+async function record(about, play = (run) => run.play(4), into = scratch()) {
+  const run = await SyntheticRun.open({ dir: into }, about);
+  play(run);
+  return run.close();
+}
+
+beforeAll(async () => {
+  dir = join(scratch(), 'mes données');
+  const first = (run) => {
+    run.play(4, 'terminated');
+    run.play(9, 'truncated');
+    for (const step of [0, 1, 2]) run.step(step);
+    run.deploy(makeDeployment({ name: 'second' }));
+    for (const step of [3, 4, 5]) run.step(step);
+    run.step(6, { end: 'truncated' });
+  };
+  await record({}, first, dir);
+  await record(
+    { runId: 'run-b', robot: 'arm/2 é', startedMs: STARTED_MS + DAY_MS },
+    (run) => run.play(5, 'stopped'),
+    dir,
+  );
+  logged = await read(dir);
+});
+
+describe('a round trip', () => {
+  test('starts from five parts of two runs', () => {
+    expect(logged.map(({ steps, firstStep, whole, recorded }) => [steps, firstStep, whole, recorded.end])).toEqual([
+      [4, 0, true, 'terminated'],
+      [9, 0, true, 'truncated'],
+      [2, 0, false, 'cut'],
+      [3, 3, false, 'truncated'],
+      [5, 0, false, 'stopped'],
+    ]);
+  });
+
+  test.each(['dsrl', 'minari', 'parquet'])('through %s keeps the episodes', async (format) => {
+    const path = out('données');
+    const result = await belayJson(['export', dir, '--format', format, '--out', path]);
+    expect(result).toMatchObject({ sources: 2, episodes: 5, transitions: 23, terminated: 1, parts: 3, warnings: [] });
+    const expected = {
+      dsrl: logged.map(({ recorded, ...rest }) => rest),
+      minari: logged,
+      parquet: [logged[4], ...logged.slice(0, 4)],
+    };
+    expect(await read(path)).toEqual(expected[format]);
+    expect(readdirSync(join(path, '..'))).toEqual(['données']);
+  });
+
+  test.each(['dsrl', 'minari', 'parquet'])('through %s keeps many blocks, and several costs', async (format) => {
+    const run = await SyntheticRun.open(
+      { dir: scratch() },
+      { deployment: makeDeployment({ size: 300 }), costs: ['a', 'b'] },
+    );
+    for (let i = 0; i < 6; i++) {
+      run.play(701);
+      await run.pace();
+    }
+    const log = await run.close();
+    const cost = format === 'dsrl' ? 'b' : undefined;
+    const { out: path } = await exportDataset(log, { format, out: out(), cost });
+    const essence = ({ observations, actions, costs }) => [
+      Buffer.from(observations.buffer).toString('hex'),
+      actions,
+      costs,
+    ];
+    expect((await read(path)).map(essence)).toEqual((await read(log, { cost })).map(essence));
+  });
+});
+
+test('DuckDB queries the Parquet as it lies, and exporting a run again does not double it', async () => {
+  const path = out();
+  await exportDataset(join(dir, 'run-a'), { format: 'parquet', out: path });
+  await exportDataset(dir, { format: 'parquet', out: path, columns: ['bootstrap-masks'] });
+  const db = await (await DuckDBInstance.create()).connect();
+  const query = async (sql) =>
+    (
+      await db.runAndReadAll(sql.replace('$', `read_parquet('${path}/*/*/*.parquet', hive_partitioning = true)`))
+    ).getRowsJS();
+  expect(
+    await query('select robot, run, count(*)::int, sum(reward), sum(cost) from $ group by all order by run'),
+  ).toEqual([
+    ['cart', 'run-a', 18, 10 + 45 + 3 + 15, 1 + 3 + 0 + 1],
+    ['arm/2 é', 'run-b', 5, 15, 1],
+  ]);
+  const wrong = 'next_observation[2] != step + 1 or action[1] != step + 0.5 or len(bootstrap_masks) != 5';
+  expect(await query(`select count(*)::int from $ where ${wrong}`)).toEqual([[0]]);
+  expect(
+    await query('select epoch_ms(time)::double, source, deployment_name, log_probability from $ where terminated'),
+  ).toEqual([[STARTED_MS + 60, 'explorer', 'first', -3]]);
+});
+
+describe('filters', () => {
+  const kept = async (filter) => (await read(dir, { filter })).map(({ steps }) => steps);
+  test.each([
+    [{ policies: ['second'] }, [3]],
+    [{ policies: [makeDeployment().bundle.slice(0, 8)] }, [4, 9, 2, 5]],
+    [{ policies: ['6'] }, []],
+    [{ sinceMs: STARTED_MS + 100 }, [9, 2, 3, 5]],
+    [{ untilMs: STARTED_MS + 100 }, [4]],
+    [{ ends: ['terminated', 'stopped'] }, [4, 5]],
+    [{ whole: true }, [4, 9]],
+    [{ minReturn: 10 }, [4, 9]],
+    [{ minReturn: 10.1 }, [9]],
+    [{ maxCost: 1 }, [4]],
+  ])('%j keeps %j', async (filter, steps) => expect(await kept(filter)).toEqual(steps));
+
+  test('work from the command line, with times in any zone', async () => {
+    const flags = ['--since', '2026-01-03T01:00+01:00', '--end', 'stopped,cut', '--policy', 'first'];
+    expect(await belayJson(['export', dir, '--out', out(), ...flags])).toMatchObject({ transitions: 5, filtered: 4 });
+  });
+
+  test('by policy are refused for data that does not name one', async () => {
+    const { out: path } = await exportDataset(dir, { format: 'dsrl', out: out() });
+    await expect(read(path, { filter: { policies: ['first'] } })).rejects.toThrow(/does not say which policy/);
+  });
+});
+
+describe('merging', () => {
+  test('refuses other widths, and equal widths with another meaning, even through an export', async () => {
+    const wider = await record({ deployment: makeDeployment({ size: 4 }) });
+    await expect(read([dir, wider])).rejects.toThrow(/has 4 observation and 2 action numbers, but .*run-a has 3/);
+    const rescaled = await record({ deployment: makeDeployment({ digest: 'other' }) });
+    for (const format of ['dsrl', 'minari', 'parquet']) {
+      const { out: path } = await exportDataset(rescaled, { format, out: out() });
+      await expect(read([dir, path])).rejects.toThrow(/scales, history or action mapping differ/);
+    }
+    await expect(read(rescaled, { spaces: makeDeployment().spaces })).rejects.toThrow(/terms of the bundle/);
+  });
+
+  test('needs a choice among several costs for DSRL, and the same costs throughout', async () => {
+    const two = await record({ runId: 'two', costs: ['tilt', 'wall'] });
+    await expect(exportDataset(two, { format: 'dsrl', out: out() })).rejects.toThrow(/tilt, wall.*--cost/);
+    await expect(exportDataset([dir, two], { format: 'minari', out: out() })).rejects.toThrow(
+      /\[tilt, wall\].*\[wall\]/,
+    );
+    await expect(read(two, { cost: 'wal' })).rejects.toThrow(/Did you mean "wall"/);
+    const { out: path } = await exportDataset([dir, two], { format: 'dsrl', out: out(), cost: 'wall' });
+    expect([...(await read(path)).at(-1).costs.wall]).toEqual([0, 0, 2, 0]);
+  });
+
+  test('counts a run once when it is named twice or its export lies beside it, and warns of a copy', async () => {
+    const copy = scratch();
+    cpSync(dir, copy, { recursive: true });
+    await exportDataset(copy, { format: 'dsrl', out: join(copy, 'all.hdf5') });
+    expect(await read([copy, join(copy, 'run-a')])).toHaveLength(5);
+    const warnings = [];
+    await read([copy, dir], { onWarning: (message) => warnings.push(message) });
+    expect(warnings).toEqual([expect.stringMatching(/run-a is in both/), expect.stringMatching(/run-b is in both/)]);
+  });
+
+  test('goes on past a run that holds nothing, and says so', async () => {
+    const empty = scratch({ 'dead/dead_0000.mcap': '' });
+    const { warnings, episodes } = await exportDataset([empty, dir], { format: 'dsrl', out: out() });
+    expect([episodes, ...warnings]).toEqual([5, expect.stringMatching(/left out .*dead_0000.mcap/)]);
+  });
+});
+
+test('progress rises to the whole', async () => {
+  const seen = [];
+  await read(dir, { onProgress: (progress) => seen.push(progress) });
+  expect(seen.map(({ steps }) => steps)).toEqual([4, 13, 15, 18, 23]);
+  expect(seen[0].share).toBeLessThan(1);
+  expect(seen.at(-1).share).toBe(1);
+});
+
+test('a failed export leaves the old file and nothing else', async () => {
+  const folder = scratch({ 'old.hdf5': 'precious' });
+  const wider = await record({ deployment: makeDeployment({ size: 4 }) });
+  await expect(exportDataset([dir, wider], { format: 'dsrl', out: join(folder, 'old.hdf5') })).rejects.toThrow();
+  expect(readdirSync(folder)).toEqual(['old.hdf5']);
+  expect(readFileSync(join(folder, 'old.hdf5'), 'utf8')).toBe('precious');
+});
+
+test('bad input exits 2 with the cause and writes nothing', async () => {
+  const junk = scratch({ 'a.hdf5': 'no', 'b.parquet': 'no', 'c.mcap': 'no', 'd.txt': 'no' });
+  const { out: whole } = await exportDataset(dir, { format: 'dsrl', out: out() });
+  writeFileSync(join(junk, 'half.h5'), readFileSync(whole).subarray(0, 5000));
+  for (const [args, message] of [
+    [[join(junk, 'none')], /none: no such file/],
+    [[join(junk, 'a.hdf5')], /a.hdf5: cannot be read as HDF5: file signature not found/],
+    [[join(junk, 'half.h5')], /half.h5: cannot be read as HDF5: truncated file/],
+    [[join(junk, 'b.parquet')], /b.parquet: cannot be read as Parquet/],
+    [[join(junk, 'c.mcap')], /c.mcap: is not a Belay log/],
+    [[join(junk, 'd.txt')], /d.txt: holds no log or dataset/],
+    [[dir, '--min-return', 1e6], /the filter left out all 5 episodes/],
+    [[dir, '--since', '2026-02-30'], /Give a time such as/],
+    [[dir, '--columns', 'togo'], /Did you mean "to-go"/],
+    [[dir, '--set', 'discont=1'], /--set discont: unknown key. Did you mean "discount"/],
+    [[dir, '--columns', 'memory-returns'], /needs a value function/],
+    [[dir, '--out', junk], /it is a folder, and dsrl is written as a file/],
+    [[whole, '--out', whole], /is both read and written/],
+  ]) {
+    const path = out();
+    const run = await belay(['export', '--out', path, ...args]);
+    expect([run.code, run.stderr], args.join(' ')).toEqual([2, expect.stringMatching(message)]);
+    expect(existsSync(path)).toBe(false);
+  }
+});
