@@ -1,0 +1,104 @@
+/** Message definitions, and CDR bytes to and from plain objects. Nothing here needs ROS 2. */
+import { existsSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { delimiter, join } from 'node:path';
+import { InputError, messageOf } from '../types.js';
+
+const require = createRequire(import.meta.url);
+const { MessageReader, MessageWriter }: typeof import('@foxglove/rosmsg2-serialization') =
+  require('@foxglove/rosmsg2-serialization');
+
+type Definition = ConstructorParameters<typeof MessageReader>[0][number];
+export type FieldDefinition = Definition['definitions'][number];
+export type Message = Record<string, unknown>;
+
+export interface Stamp {
+  sec: number;
+  nanosec: number;
+}
+
+export function toStamp(timeS: number): Stamp {
+  const sec = Math.floor(timeS);
+  return { sec, nanosec: Math.min(999_999_999, Math.round((timeS - sec) * 1e9)) };
+}
+
+export const fromStamp = ({ sec, nanosec }: Stamp): number => sec + nanosec / 1e9;
+
+/** The sourced installation decides, since a few types differ between distributions. Humble's are the fallback. */
+function findDefinition(name: string): Definition | undefined {
+  const [pkg, type] = name.split('/');
+  const file = (process.env.AMENT_PREFIX_PATH ?? '')
+    .split(delimiter)
+    .filter(Boolean)
+    .map((prefix) => join(prefix, 'share', pkg, 'msg', `${type}.msg`))
+    .find((path) => existsSync(path));
+  if (!file) return require('@foxglove/rosmsg-msgs-common').ros2humble[name];
+  let parsed: Definition;
+  try {
+    [parsed] = require('@foxglove/rosmsg').parse(readFileSync(file, 'utf8'), { ros2: true, skipTypeFixup: true });
+  } catch (error) {
+    throw new InputError(`cannot be read as a message definition: ${messageOf(error).split('\n')[0]}`, { file });
+  }
+  const qualified = (field: FieldDefinition) =>
+    field.type.includes('/') ? field.type.replace('/msg/', '/') : `${pkg}/${field.type}`;
+  const definitions = parsed.definitions.map((field) =>
+    field.isComplex ? { ...field, type: qualified(field) } : field,
+  );
+  return { name, definitions };
+}
+
+export class MessageType {
+  /** Such as `sensor_msgs/msg/Imu`. */
+  readonly name: string;
+  readonly fields: FieldDefinition[];
+  readonly hasHeader: boolean;
+  /** The field that names the joints of the arrays beside it, if there is one. */
+  readonly jointNames: string | undefined;
+
+  readonly #fields = new Map<string, FieldDefinition[]>();
+  readonly #reader: InstanceType<typeof MessageReader<Message>>;
+  readonly #writer: InstanceType<typeof MessageWriter>;
+
+  /** `field` is the place in the launch file to blame. */
+  constructor(name: string, field?: string) {
+    const root = name.replace('/msg/', '/');
+    const collect = (type: string) => {
+      if (this.#fields.has(type)) return;
+      const fields = findDefinition(type)?.definitions.filter((each) => !each.isConstant);
+      if (!fields) {
+        const fix = 'Check the spelling, and source the workspace that defines it';
+        throw new InputError(`no message type ${type.replace('/', '/msg/')} is installed`, { field, fix });
+      }
+      this.#fields.set(type, fields);
+      for (const each of fields) if (each.isComplex) collect(each.type);
+    };
+    collect(root);
+    const definitions = [...this.#fields].map(([name, definitions]) => ({ name, definitions }));
+    this.name = root.replace('/', '/msg/');
+    this.fields = this.fieldsOf(root);
+    this.hasHeader = this.fields.some((each) => each.name === 'header' && each.type === 'std_msgs/Header');
+    this.jointNames = this.fields.find(
+      (each) => each.type === 'string' && each.isArray && /^(name|joint_names)$/.test(each.name),
+    )?.name;
+    this.#reader = new MessageReader(definitions);
+    this.#writer = new MessageWriter(definitions);
+  }
+
+  /** The fields of a type that this one contains. A primitive has none. */
+  fieldsOf(type: string): FieldDefinition[] {
+    return this.#fields.get(type) ?? [];
+  }
+
+  /** Throws if the bytes are not such a message. Arrays in the result may be views of `bytes`. */
+  decode(bytes: Uint8Array): Message {
+    const message = this.#reader.readMessage(bytes);
+    if (this.#reader.lastReadByteLength() > bytes.length) throw new RangeError('the message ends too early');
+    return message;
+  }
+
+  /** A field that `message` lacks gets its default. */
+  encode(message: Message): Buffer {
+    const { buffer, byteOffset, byteLength } = this.#writer.writeMessage(message);
+    return Buffer.from(buffer, byteOffset, byteLength);
+  }
+}

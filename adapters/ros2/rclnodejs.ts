@@ -1,0 +1,84 @@
+/** Finds rclnodejs, which is optional, and declares the part of it that Belay uses. */
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { InputError, messageOf } from '../types.js';
+
+/** A publisher or subscription somewhere in the graph. The policies are rmw's numbers. */
+export interface EndpointInfo {
+  node_name: string;
+  node_namespace: string;
+  topic_type: string;
+  qos_profile: { reliability: number; durability: number };
+}
+
+export interface Publisher {
+  publish(bytes: Buffer): void;
+  readonly subscriptionCount: number;
+}
+
+export interface Client {
+  isServiceServerAvailable(): boolean;
+  sendRequest(request: object, answered: (response: unknown) => void): void;
+}
+
+export interface RclNode {
+  name(): string;
+  namespace(): string;
+  resolveTopicName(topic: string): string;
+  getParameter(name: string): { type: number; value: unknown } | undefined;
+  setParameter(parameter: object): unknown;
+  createPublisher(type: string, topic: string, options: object): Publisher;
+  createSubscription(type: string, topic: string, options: object, heard: (bytes: Buffer) => void): unknown;
+  createService(type: string, name: string, asked: (request: never) => Promise<object>): unknown;
+  createClient(type: string, name: string): Client;
+  getPublishersInfoByTopic(topic: string, noDemangle: boolean): EndpointInfo[];
+  getSubscriptionsInfoByTopic(topic: string, noDemangle: boolean): EndpointInfo[];
+  spin(timeoutMs: number): void;
+}
+
+export interface Rclnodejs {
+  Context: new () => { shutdown(): void };
+  Node: new (name: string, namespace: string, context: object, options: object) => RclNode;
+  NodeOptions: new () => object;
+  Parameter: new (name: string, type: number, value: unknown) => object;
+  QoS: new (history: number, depth: number, reliability: number, durability: number) => object;
+  init(context: object, argv: string[]): Promise<void>;
+  removeSignalHandlers(): void;
+}
+
+/** Looks beside Belay, then in the working folder. Both searches end in NODE_PATH. */
+function locate(): string | undefined {
+  for (const from of [import.meta.url, join(process.cwd(), 'package.json')]) {
+    try {
+      return createRequire(from).resolve('rclnodejs');
+    } catch {
+      // Try the next place.
+    }
+  }
+  return undefined;
+}
+
+export function loadRclnodejs(): Rclnodejs {
+  const field = 'adapter.type';
+  const install = 'run `npm install rclnodejs` beside Belay or in the working folder';
+  // Without its libraries rclnodejs would set about compiling itself, so it is not even loaded.
+  if (!process.env.AMENT_PREFIX_PATH) {
+    throw new InputError('ROS 2 is not sourced in this shell', {
+      field,
+      fix: `Install ROS 2 (Humble or later), run \`source /opt/ros/DISTRO/setup.bash\`, and then ${install}`,
+    });
+  }
+  const path = locate();
+  if (!path) throw new InputError('rclnodejs is not installed', { field, fix: `With ROS 2 sourced, ${install}` });
+  try {
+    const rcl: Rclnodejs = createRequire(import.meta.url)(path);
+    // Its own handler would destroy the publisher on Ctrl-C, before the loop has sent the safe action.
+    rcl.removeSignalHandlers();
+    return rcl;
+  } catch (error) {
+    throw new InputError(`rclnodejs does not load: ${messageOf(error).split('\n')[0]}`, {
+      field,
+      fix: 'With this ROS 2 sourced, run `npm rebuild rclnodejs`',
+    });
+  }
+}

@@ -1,0 +1,54 @@
+/** The reverse of a topic's mapping: a simulator's signals as that topic's messages. Nothing here needs ROS 2. */
+import { createHash } from 'node:crypto';
+import { type Frame, InputError, type Robot, type Signal } from '../types.js';
+import { FieldMap } from './field-map.js';
+import { isImage } from './image.js';
+import { type Message, toStamp } from './message-type.js';
+import type { TopicReader } from './topic-reader.js';
+
+/** An order that is the same on every run and has nothing to do with the robot's. No driver promises one. */
+function shuffled(names: string[]): string[] {
+  const key = (name: string) => createHash('sha256').update(name).digest('hex');
+  const order = names.toSorted((a, b) => (key(a) < key(b) ? -1 : 1));
+  return order.every((name, i) => name === names[i]) ? order.reverse() : order;
+}
+
+function signalFor({ name, blame, kind, declaration, values }: FieldMap, robot: Robot): Signal {
+  const signal = robot.signals.find((each) => each.name === name);
+  const fail = (problem: string, fix?: string) => new InputError(`the simulator${problem}`, { field: blame, fix });
+  if (!signal) throw fail(' has no such signal', `It has ${robot.signals.map((each) => each.name).join(', ')}`);
+  if (kind === 'image' && !isImage(signal)) throw fail(`'s signal has the shape [${signal.shape}], which is no image`);
+  if (kind === 'joints' && !signal.elements) throw fail("'s signal does not name its joints");
+  if (kind !== 'joints' && declaration && values.length !== signal.size) {
+    throw fail(`'s signal has ${signal.size} numbers and the field has ${values.length}`);
+  }
+  return signal;
+}
+
+/** Returns a function from a frame and its time to CDR bytes. A message with joint names has all of the robot's. */
+export function stateWriter(reader: TopicReader, robot: Robot): (frame: Frame, timeS: number) => Buffer {
+  const { type, maps } = reader;
+  const message: Message = {};
+  const signals = maps.map((map) => signalFor(map, robot));
+  const named = signals.filter((_, i) => maps[i].kind === 'joints').map((signal) => signal.elements as string[]);
+  const joints = shuffled((named[0] ?? []).filter((joint) => named.every((names) => names.includes(joint))));
+  if (type.jointNames) message[type.jointNames] = joints;
+  const parts = maps.map((map, i) => {
+    const signal = signals[i];
+    if (map.kind !== 'joints') return { map, signal, places: undefined };
+    const { field, scale } = map.settings;
+    const wanted = reader.settings.joints ?? map.declaration?.elements ?? [];
+    const scales = Array.isArray(scale) ? joints.map((joint) => scale[wanted.indexOf(joint)] ?? 1) : scale;
+    const places = joints.map((joint) => (signal.elements as string[]).indexOf(joint));
+    return { map: new FieldMap(map.name, type, { field, scale: scales }, joints, map.blame), signal, places };
+  });
+  return (frame, timeS) => {
+    if (type.hasHeader) message.header = { stamp: toStamp(timeS) };
+    for (const { map, signal, places } of parts) {
+      const { dtype, offset, size, shape } = signal;
+      const values = (dtype === 'uint8' ? frame.bytes : frame.values).subarray(offset, offset + size);
+      map.write(message, places ? Float64Array.from(places, (place) => values[place]) : values, shape);
+    }
+    return type.encode(message);
+  };
+}
