@@ -1,0 +1,173 @@
+import { existsSync, readFileSync, statSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import type { MainModule, MjData, MjModel } from '@mujoco/mujoco';
+import { InputError, messageOf } from '../types.js';
+
+export const JOINT = { free: 0, ball: 1, slide: 2, hinge: 3 } as const;
+const OBJECT = { body: 1, joint: 3, site: 6, actuator: 19, sensor: 20, keyframe: 24 } as const;
+const JOINT_TRANSMISSION = 0;
+
+export interface Joint {
+  name: string;
+  type: number;
+  body: number;
+  /** Where it starts in `qpos` and in `qvel`. */
+  position: number;
+  velocity: number;
+}
+
+interface MemoryFiles {
+  mkdirTree(path: string): void;
+  writeFile(path: string, content: Uint8Array): void;
+  unlink(path: string): void;
+}
+
+let engine: Promise<MainModule> | undefined;
+
+/** The scene and every file that it names: includes, attached models, meshes, textures and height fields. */
+function sceneFiles(scene: string): Set<string> {
+  const files = new Set([scene]);
+  const folders = new Set([dirname(scene)]);
+  const names = new Set<string>();
+  // A Set visits what is added to it during the loop, so includes of includes are read too.
+  for (const file of files) {
+    if (file !== scene && !/\.(xml|mjcf)$/i.test(file)) continue;
+    folders.add(dirname(file));
+    const attributes = /\b(file\w*|meshdir|texturedir|assetdir)\s*=\s*(["'])(.*?)\2/g;
+    for (const [, attribute, , value] of readFileSync(file, 'utf8').matchAll(attributes)) {
+      if (attribute.startsWith('file')) names.add(value);
+      else folders.add(resolve(dirname(scene), value)).add(resolve(dirname(file), value));
+    }
+    for (const name of names) {
+      for (const folder of folders) {
+        const path = resolve(folder, name);
+        if (existsSync(path) && statSync(path).isFile()) files.add(path);
+      }
+    }
+  }
+  return files;
+}
+
+/** A compiled MJCF scene and its state. Arrays of `model` and `data` are views of WASM memory: do not keep them. */
+export class Physics {
+  readonly data: MjData;
+  readonly joints: Joint[];
+
+  private constructor(
+    readonly mujoco: MainModule,
+    readonly model: MjModel,
+    readonly file: string,
+    readonly substeps: number,
+  ) {
+    this.data = new mujoco.MjData(model);
+    this.joints = this.names('joint').map((name, id) => ({
+      name,
+      type: model.jnt_type[id],
+      body: model.jnt_bodyid[id],
+      position: model.jnt_qposadr[id],
+      velocity: model.jnt_dofadr[id],
+    }));
+  }
+
+  /** `field` is the setting that named the file. */
+  static async load(file: string, rateHz: number, field: string): Promise<Physics> {
+    if (!statSync(file, { throwIfNoEntry: false })?.isFile()) {
+      throw new InputError(`no such file: ${file}`, { field, fix: 'Give the path of an MJCF file' });
+    }
+    engine ??= import('@mujoco/mujoco').then((module) => module.default({ print() {}, printErr() {} }));
+    const mujoco = await engine;
+    const memory = (mujoco as unknown as { FS: MemoryFiles }).FS;
+    const files = sceneFiles(file);
+    let model: MjModel;
+    try {
+      for (const path of files) {
+        memory.mkdirTree(dirname(path));
+        memory.writeFile(path, readFileSync(path));
+      }
+      model = mujoco.MjModel.from_xml_path(file);
+    } catch (error) {
+      throw new InputError(
+        `MuJoCo cannot compile it (${messageOf(error)
+          .trim()
+          .replace(/\s*\n\s*/g, '; ')})`,
+        { file },
+      );
+    } finally {
+      for (const path of files) memory.unlink(path);
+    }
+    const { timestep } = model.opt;
+    const substeps = 1 / (rateHz * timestep);
+    if (Math.round(substeps) < 1 || Math.abs(substeps - Math.round(substeps)) > 1e-3) {
+      model.delete();
+      throw new InputError(`a tick of ${1 / rateHz} s is not a whole number of the ${timestep} s steps of ${file}`, {
+        field: 'rateHz',
+        fix: "Change the rate or the scene's timestep",
+      });
+    }
+    return new Physics(mujoco, model, file, Math.round(substeps));
+  }
+
+  /** The names of all objects of a kind, by id. One without a name is called, for example, `joint3`. */
+  names(kind: keyof typeof OBJECT): string[] {
+    const { nbody, njnt, nsite, nu, nsensor, nkey } = this.model;
+    const count = { body: nbody, joint: njnt, site: nsite, actuator: nu, sensor: nsensor, keyframe: nkey }[kind];
+    return Array.from(
+      { length: count },
+      (_, id) => this.mujoco.mj_id2name(this.model, OBJECT[kind], id) || `${kind}${id}`,
+    );
+  }
+
+  /** The id of a named object. `field` is the setting that named it. */
+  id(kind: keyof typeof OBJECT, name: string, field: string): number {
+    const names = this.names(kind);
+    if (names.includes(name)) return names.indexOf(name);
+    throw new InputError(`${this.file} has no ${kind} "${name}"`, {
+      field,
+      fix: `It has: ${names.join(', ') || 'none'}`,
+    });
+  }
+
+  /** An actuator that alone drives a joint goes by the joint's name, as on a real robot; any other by its own. */
+  actionNames(): string[] {
+    const actuators = this.names('actuator');
+    const driven = actuators.map((_, id) =>
+      this.model.actuator_trntype[id] === JOINT_TRANSMISSION ? this.model.actuator_trnid[2 * id] : -1,
+    );
+    return driven.map((joint, id) =>
+      joint >= 0 && driven.indexOf(joint) === driven.lastIndexOf(joint) ? this.joints[joint].name : actuators[id],
+    );
+  }
+
+  /** Goes to a keyframe, or to the scene's default state for -1. */
+  reset(keyframe: number): void {
+    if (keyframe < 0) this.mujoco.mj_resetData(this.model, this.data);
+    else this.mujoco.mj_resetDataKeyframe(this.model, this.data, keyframe);
+  }
+
+  /** Brings positions and sensors in line with `qpos` and `qvel`. */
+  forward(): void {
+    this.mujoco.mj_forward(this.model, this.data);
+  }
+
+  /** One tick. False if the simulation blew up, in which case MuJoCo has silently reset it. */
+  step(control: ArrayLike<number>): boolean {
+    const endS = this.data.time + this.substeps * this.model.opt.timestep;
+    this.data.ctrl.set(control);
+    for (let i = 0; i < this.substeps; i++) this.mujoco.mj_step(this.model, this.data);
+    this.forward();
+    return Math.abs(this.data.time - endS) < this.model.opt.timestep / 2;
+  }
+
+  /** Multiplies every body's mass and inertia, and every surface's sliding friction. */
+  scale(mass: number, friction: number): void {
+    const { body_mass, body_inertia, geom_friction } = this.model;
+    for (const array of [body_mass, body_inertia]) for (let i = 0; i < array.length; i++) array[i] *= mass;
+    for (let i = 0; i < geom_friction.length; i += 3) geom_friction[i] *= friction;
+    this.mujoco.mj_setConst(this.model, this.data);
+  }
+
+  close(): void {
+    this.data.delete();
+    this.model.delete();
+  }
+}
