@@ -1,0 +1,4 @@
+import { gaussian } from './gaussian.js';
+import type { ExplorerDefinition } from './types.js';
+
+export const explorers: ExplorerDefinition[] = [gaussian];

@@ -1,0 +1,139 @@
+import { z } from 'zod';
+import { InputError } from '../adapters/types.js';
+import type { ValueBounds } from '../policies/estimators/types.js';
+import { MetaEpisode, metaEpisodeSchema } from './meta-episode.js';
+import { RollingSum } from './rolling-sum.js';
+import { sameValues } from './same-values.js';
+import {
+  ADMITTED,
+  type Candidate,
+  type Shield,
+  type ShieldContext,
+  type ShieldDefinition,
+  type Situation,
+  type Verdict,
+} from './types.js';
+
+const schema = z.strictObject({
+  eta: z.number().positive().describe('The reward that exploration may give up in one episode or window'),
+  rule: z
+    .enum(['strict', 'paper'])
+    .default('strict')
+    .describe('strict admits a step only if its charge fits; paper explores while the deficit is at most eta/2'),
+  windowSteps: z.int().min(1).optional().describe('For continuing tasks: count over so many steps, not by episode'),
+  metaEpisodes: metaEpisodeSchema.optional().describe('Resume exploration where the budget cut it off'),
+});
+
+const OVER_BUDGET: Verdict = { kind: 'refused', reason: 'the reward deficit would pass eta' };
+const UNKNOWN: Verdict = { kind: 'refused', reason: 'the value bounds have no answer here' };
+const WAITING: Verdict = { kind: 'refused', reason: 'waiting for the state where exploration was cut off' };
+const [DEFICIT, EPISODE, CRASHES] = [0, 1, 2];
+
+/** Keeps the reward deficit within eta: "Uniformly Conservative Exploration in Reinforcement Learning", equation 1. */
+class ConservativeShield implements Shield {
+  readonly #config: z.output<typeof schema>;
+  readonly #bounds: ValueBounds;
+  readonly #state: Float64Array;
+  readonly #crashes: Float64Array;
+  readonly #window: RollingSum | undefined;
+  readonly #meta: MetaEpisode | undefined;
+  /** The last charge of this tick and its action, which spares the critics a second run in `commit`. */
+  readonly #chargedAction: Float64Array;
+  #lastCharge = Number.NaN;
+
+  constructor(config: z.output<typeof schema>, bounds: ValueBounds, { main, memory }: ShieldContext) {
+    const { spaces } = main.bundle;
+    this.#config = config;
+    this.#bounds = bounds;
+    this.#state = memory.block('conservative', 3);
+    this.#crashes = memory.crashes;
+    this.#chargedAction = new Float64Array(spaces.actionNames.length);
+    if (config.windowSteps) {
+      this.#window = new RollingSum(memory.block('conservative.window', RollingSum.SIZE), config.windowSteps);
+    }
+    if (config.metaEpisodes) this.#meta = new MetaEpisode(config.metaEpisodes, spaces.observationSize, memory);
+  }
+
+  gauge(): number {
+    return this.#window ? this.#window.total : this.#state[DEFICIT];
+  }
+
+  begin({ input, observation }: Situation): void {
+    const state = this.#state;
+    this.#chargedAction.fill(Number.NaN);
+    if (state[CRASHES] !== this.#crashes[0]) {
+      // The last charges before a crash may not have been saved, so the budget that they came from counts as spent.
+      state[CRASHES] = this.#crashes[0];
+      state[DEFICIT] = Math.max(state[DEFICIT], this.#config.eta);
+      this.#window?.push(this.#config.eta);
+    }
+    const newEpisode = state[EPISODE] !== input.episode;
+    if (newEpisode) {
+      state[EPISODE] = input.episode;
+      state[DEFICIT] = 0;
+    }
+    if (this.#window ? this.#window.total === 0 : newEpisode) this.#meta?.renew();
+    this.#meta?.visit(observation);
+  }
+
+  judge(candidate: Candidate, situation: Situation): Verdict {
+    if (!departs(candidate, situation)) return ADMITTED;
+    if (this.#meta && !this.#meta.exploring) return WAITING;
+    const charge = this.#charge(candidate, situation);
+    if (!Number.isFinite(charge)) return UNKNOWN;
+    return this.#fits(charge, this.gauge()) ? ADMITTED : OVER_BUDGET;
+  }
+
+  commit(executed: Candidate, situation: Situation): void {
+    const { explored, observation } = situation;
+    if (this.#meta?.exploring) {
+      const refused = explored && executed.source !== 'explorer' && this.judge(explored, situation) === OVER_BUDGET;
+      // A step that not even a whole budget covers is passed over: coming back to it would only stall there again.
+      if (refused && this.#fits(this.#charge(explored, situation), 0)) this.#meta.cutOff(observation);
+      else this.#meta.countStep();
+    }
+    const charge = departs(executed, situation) ? this.#charge(executed, situation) : 0;
+    this.#state[DEFICIT] += charge;
+    this.#window?.push(charge);
+  }
+
+  #fits(charge: number, deficit: number): boolean {
+    const { rule, eta } = this.#config;
+    return rule === 'strict' ? deficit + charge <= eta : deficit <= eta / 2;
+  }
+
+  #charge({ action }: Candidate, { observation, input }: Situation): number {
+    if (!sameValues(action, this.#chargedAction)) {
+      this.#lastCharge = Math.max(this.#bounds.deficit(observation, action, input.step), 0);
+      this.#chargedAction.set(action);
+    }
+    return this.#lastCharge;
+  }
+}
+
+/** The backup and the safe action also differ from the baseline, but safety put them there and no budget may bar them. */
+function departs({ source, command }: Candidate, { baselineCommand }: Situation): boolean {
+  return source === 'explorer' && !(baselineCommand && sameValues(command, baselineCommand));
+}
+
+export const conservative: ShieldDefinition<typeof schema> = {
+  name: 'conservative',
+  schema,
+  create(config, context) {
+    const { name, estimators, spaces } = context.main.bundle;
+    if (!estimators.valueBounds) {
+      throw new InputError(`bundle "${name}" has no estimators.valueBounds`, {
+        field: 'shields.conservative',
+        fix: 'Add critics to its policy.yaml, or make bounds from logs with belay fit',
+      });
+    }
+    if (estimators.valueBounds.problem)
+      throw new InputError(estimators.valueBounds.problem, { field: 'shields.conservative' });
+    if (config.metaEpisodes?.features?.some((index) => index >= spaces.observationSize)) {
+      throw new InputError(`the observation has only ${spaces.observationSize} elements`, {
+        field: 'shields.conservative.metaEpisodes.features',
+      });
+    }
+    return new ConservativeShield(config, estimators.valueBounds, context);
+  },
+};

@@ -1,0 +1,16 @@
+import { InputError, type Signal } from '../../adapters/types.js';
+import { suggest } from '../../policies/config-file.js';
+import type { DynamicsContext } from './types.js';
+
+/** The robot's signal that the setting `key` names, which must have `size` elements if that is given. */
+export function findSignal({ world, field }: DynamicsContext, key: string, name: string, size?: number): Signal {
+  const signals = world.robot.signals.filter(({ dtype }) => dtype === 'float64');
+  const names = signals.map((each) => each.name);
+  const signal = signals[names.indexOf(name)];
+  const blame = { field: `${field}.${key}` };
+  if (!signal) throw new InputError(`the robot has no signal "${name}"`, { ...blame, fix: suggest(name, names) });
+  if (size !== undefined && signal.size !== size) {
+    throw new InputError(`"${name}" has ${signal.size} elements, not ${size}`, blame);
+  }
+  return signal;
+}

@@ -1,0 +1,23 @@
+import type { z } from 'zod';
+import type { ShieldContext } from '../types.js';
+
+/** A model of the robot in terms of its signals. It knows nothing that the adapter did not deliver. */
+export interface Dynamics {
+  /** The signals that `step` predicts. All others keep the value that they had at the start. */
+  readonly predicts: string[];
+  /** Sets the model's state from a frame's values. */
+  start(values: Float64Array): void;
+  /** One tick under `command`, overwriting the predicted signals in `values`. False if the model broke down. */
+  step(command: Float64Array, values: Float64Array): boolean;
+  close(): void;
+}
+
+export type DynamicsContext = Pick<ShieldContext, 'world' | 'inference' | 'resolvePath'> & {
+  /** Where the launch file has this model's settings. */
+  field: string;
+};
+
+export interface DynamicsDefinition<Schema extends z.ZodObject = z.ZodObject> {
+  schema: Schema;
+  create(config: z.output<Schema>, context: DynamicsContext): Promise<Dynamics>;
+}

@@ -1,0 +1,82 @@
+import type { z } from 'zod';
+import type { Random } from '../policies/random.js';
+import type { Bundle, InferenceOptions, Policy, PolicyInput, World } from '../policies/types.js';
+import type { CostConfig } from './cost-account.js';
+import type { Limits } from './limits.js';
+import type { Memory } from './memory.js';
+
+/** Who may act, in falling order of boldness. The safe action comes after these, and no shield is asked about it. */
+export type Source = 'explorer' | 'baseline' | 'backup';
+
+/** One proposal, already within the limits. */
+export interface Candidate {
+  source: Source | 'safe';
+  /** In the robot's order and units. */
+  readonly command: Float64Array;
+  /** The same in the main policy's action space, where its estimators work. */
+  readonly action: Float64Array;
+}
+
+/** All that a shield may know of this tick. Time and randomness come from here, so a run can be repeated. */
+export interface Situation {
+  readonly input: PolicyInput & { readonly episode: number; readonly rampTicks: number };
+  /** The main policy's. */
+  readonly observation: Float32Array;
+  /** What the baseline policy would do, if it is certain to; undefined if it draws its action. */
+  baselineCommand: Float64Array | undefined;
+  /** What the explorer proposed, if it did. */
+  explored: Candidate | undefined;
+  random: Random;
+  /** Milliseconds since the controller got this tick. Always 0 in lockstep, where time must not decide anything. */
+  elapsedMs(): number;
+}
+
+/** Reasons are counted and grouped, so they are short and hold no changing numbers. */
+export type Verdict =
+  | { kind: 'admitted' }
+  /** The next, less bold, source gets its turn. */
+  | { kind: 'refused'; reason: string }
+  /** `command` takes the candidate's place, and the limits and every shield check it afresh. */
+  | { kind: 'changed'; reason: string; command: ArrayLike<number> };
+
+export const ADMITTED: Verdict = { kind: 'admitted' };
+
+export interface Shield {
+  /** Set if `judge` is too slow to be asked about actions that were not proposed. */
+  readonly costly?: boolean;
+  /** Once a tick, before any `judge`. */
+  begin?(situation: Situation): void;
+  /** Must leave no trace: it is also asked about actions that will not be taken. Throwing faults the run. */
+  judge(candidate: Candidate, situation: Situation): Verdict;
+  /** Once a tick, with what the robot will get. This is where a shield charges. */
+  commit?(executed: Candidate, situation: Situation): void;
+  /** One running figure for the log and the operator. */
+  gauge?(): number;
+  close?(): void;
+}
+
+export interface BoundPolicy {
+  bundle: Bundle;
+  policy: Policy;
+}
+
+export interface ShieldContext {
+  world: World;
+  main: BoundPolicy;
+  backup: BoundPolicy | undefined;
+  limits: Limits;
+  /** In the order of `world.costs`. */
+  costs: CostConfig[];
+  /** State kept here survives swaps and restarts, and is not charged for a decision that came too late. */
+  memory: Memory;
+  inference: InferenceOptions | undefined;
+  resolvePath(path: string): string;
+}
+
+export interface ShieldDefinition<Schema extends z.ZodType = z.ZodType> {
+  /** Its key under `shields` in a launch file. */
+  name: string;
+  schema: Schema;
+  /** Throws an `InputError` if something that it needs is missing. */
+  create(config: z.output<Schema>, context: ShieldContext): Shield | Promise<Shield>;
+}
