@@ -1,0 +1,92 @@
+import { createHash } from 'node:crypto';
+import { resolve } from 'node:path';
+import { partFor } from '../../policies/parts.js';
+import type { Bundle, World } from '../../policies/types.js';
+import { Limits } from '../../shields/limits.js';
+import type { Memory } from '../../shields/memory.js';
+import { ShieldStack } from '../../shields/stack.js';
+import type { Shield, ShieldContext } from '../../shields/types.js';
+import type { Parts } from '../plugins.js';
+import type { Deployment } from '../tick.js';
+import type { ControllerParts } from './controller.js';
+import type { ControllerSpec } from './spec.js';
+
+export interface Bundles {
+  main: Bundle;
+  backup?: Bundle;
+}
+
+export interface Assembly {
+  parts: ControllerParts;
+  deployment: Deployment;
+  /** Frees what the shields and the explorer hold. The bundles stay their loader's. */
+  close(): void;
+}
+
+/** Binds loaded bundles to a robot and builds the explorer and the shields around them. */
+export async function assemble(
+  spec: Omit<ControllerSpec, 'policy' | 'plugins'>,
+  bundles: Bundles,
+  available: Pick<Parts, 'shields' | 'explorers'>,
+  world: World,
+  memory: Memory,
+): Promise<Assembly> {
+  const main = { bundle: bundles.main, policy: bundles.main.bind(world) };
+  const backup = bundles.backup && {
+    bundle: bundles.backup,
+    policy: bundles.backup.bind(world, { role: 'backup', commands: spec.backup?.commands }),
+  };
+  const limits = new Limits(spec.limits, world, spec.unshielded);
+  const resolvePath = (path: string) => resolve(spec.folder, path);
+  const context: ShieldContext = {
+    world,
+    main,
+    backup,
+    limits,
+    memory,
+    costs: spec.costs,
+    inference: spec.inference,
+    resolvePath,
+  };
+  const definitions = spec.unshielded ? [] : available.shields.filter(({ name }) => name in spec.shields);
+  const shields: Shield[] = [];
+  for (const definition of definitions) shields.push(await definition.create(spec.shields[definition.name], context));
+
+  const schedule = spec.exploration;
+  const explorer = schedule && (await partFor(available.explorers, schedule).create(schedule, { world, ...main }));
+  const stack = new ShieldStack(limits, shields, (command, action) => main.policy.toAction(command, action));
+  const frozen = [
+    main.bundle.hash,
+    backup?.bundle.hash,
+    spec.backup?.commands,
+    spec.exploration,
+    spec.shields,
+    spec.limits,
+    spec.costs,
+    spec.unshielded,
+  ];
+  return {
+    parts: {
+      world,
+      main: main.policy,
+      backup: backup?.policy,
+      explorer: explorer && Object.assign(explorer, { schedule }),
+      stack,
+      seed: spec.seed,
+      lockstep: spec.lockstep,
+    },
+    deployment: {
+      name: main.bundle.name,
+      bundle: main.bundle.hash,
+      backup: backup?.bundle.hash,
+      hash: createHash('sha256').update(JSON.stringify(frozen)).digest('hex'),
+      spaces: main.bundle.spaces,
+      shields: ['limits', ...definitions.map(({ name }) => name)],
+      explorer: schedule?.type,
+    },
+    close() {
+      for (const shield of shields) shield.close?.();
+      explorer?.close?.();
+    },
+  };
+}

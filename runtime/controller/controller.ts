@@ -1,0 +1,180 @@
+import { messageOf } from '../../adapters/types.js';
+import {
+  type Explorer,
+  type ExplorerTurn,
+  explorationChance,
+  type Schedule,
+} from '../../policies/exploration/types.js';
+import { seededRandom } from '../../policies/random.js';
+import type { Policy, Proposal, World } from '../../policies/types.js';
+import type { ShieldStack, Witness } from '../../shields/stack.js';
+import type { Candidate, Situation, Source } from '../../shields/types.js';
+import { type Decision, SOURCES, type TickInput, VERDICTS } from '../tick.js';
+import { Propensity } from './propensity.js';
+import { Rung } from './rung.js';
+
+export interface ControllerParts {
+  world: World;
+  main: Policy;
+  backup: Policy | undefined;
+  explorer: (Explorer & { schedule: Schedule }) | undefined;
+  stack: ShieldStack;
+  seed: number;
+  lockstep: boolean;
+}
+
+/** Turns one tick's input into a decision: observe, propose, and hand down until the shields admit. */
+export class Controller {
+  readonly #parts: ControllerParts;
+  readonly #input: TickInput;
+  readonly #decision: Decision;
+  readonly #situation: Situation & ExplorerTurn;
+  readonly #rungs: Rung[];
+  readonly #baseline: Rung;
+  readonly #baselineCommand: Float64Array;
+  readonly #safe: Candidate;
+  readonly #propensity: Propensity;
+  #startMs = 0;
+
+  /** It reads `input` and writes `decision` on every call of `decide`. */
+  constructor(parts: ControllerParts, input: TickInput, decision: Decision) {
+    const { main, backup, explorer, stack, lockstep } = parts;
+    this.#parts = parts;
+    this.#input = input;
+    this.#decision = decision;
+    const situation: Situation & ExplorerTurn = {
+      input,
+      observation: decision.observation,
+      baseline: { action: new Float64Array(), distribution: { kind: 'unknown' } },
+      baselineCommand: undefined,
+      explored: undefined,
+      random: Math.random,
+      elapsedMs: () => (lockstep ? 0 : performance.now() - this.#startMs),
+    };
+    this.#situation = situation;
+    const sizes = { command: decision.command.length, action: decision.action.length };
+    const rung = (source: Source, policy: Policy, propose: () => Proposal) => new Rung(source, policy, propose, sizes);
+    this.#baseline = rung('baseline', main, () => main.act(situation.random));
+    this.#baselineCommand = new Float64Array(sizes.command);
+    this.#rungs = [this.#baseline];
+    if (explorer) this.#rungs.unshift(rung('explorer', main, () => explorer.propose(situation)));
+    if (backup) this.#rungs.push(rung('backup', backup, () => backup.act(situation.random)));
+    this.#safe = { source: 'safe', command: new Float64Array(sizes.command), action: new Float64Array(sizes.action) };
+    this.#propensity = new Propensity(stack, this.#rungs, parts.world.robot.action.discrete);
+  }
+
+  /** Never throws: what goes wrong is left in `decision.failure`. */
+  decide(): void {
+    const decision = this.#decision;
+    this.#startMs = performance.now();
+    decision.raw.fill(0);
+    decision.source = SOURCES.indexOf('none');
+    decision.proposer = decision.source;
+    decision.member = -1;
+    decision.logProbability = Number.NaN;
+    try {
+      this.#observe();
+      if (!this.#input.end) this.#act();
+      const { shields } = this.#parts.stack;
+      decision.gauges[0] = Number.NaN;
+      for (let i = 0; i < shields.length; i++) decision.gauges[i + 1] = shields[i].gauge?.() ?? Number.NaN;
+    } catch (error) {
+      decision.failure.set(messageOf(error) || 'the controller threw');
+    }
+    decision.computeUs = (performance.now() - this.#startMs) * 1000;
+  }
+
+  #observe(): void {
+    const { main, backup, explorer, seed } = this.#parts;
+    const input = this.#input;
+    // Seeded afresh for each step, so a missed tick or a shadow run does not shift all the draws after it.
+    const random = seededRandom(seed, input.episode, input.step);
+    this.#situation.random = random;
+    if (input.restart) {
+      main.reset(random);
+      backup?.reset(random);
+      explorer?.reset?.(random);
+    }
+    main.observe(input);
+    backup?.observe(input);
+    this.#decision.observation.set(main.observation);
+  }
+
+  #act(): void {
+    const { stack } = this.#parts;
+    const situation = this.#situation;
+    const decision = this.#decision;
+    this.#prepare();
+    for (const shield of stack.shields) shield.begin?.(situation);
+
+    let chosen: Rung | undefined;
+    let first = true;
+    for (const rung of this.#rungs) {
+      if (rung.source === 'explorer' && !(situation.random() < rung.chance)) continue;
+      const proposal = rung.proposal();
+      rung.policy.toCommand(proposal.action, rung.command);
+      if (first) this.#recordProposal(rung);
+      first = false;
+      this.#requireFinite(rung);
+      rung.admitted = stack.screen(rung, situation, this.#witness);
+      if (rung.source === 'explorer') situation.explored = rung;
+      if (rung.admitted) {
+        chosen = rung;
+        break;
+      }
+    }
+    const executed = chosen ?? this.#safe;
+    if (!chosen) stack.retreat(executed, situation);
+    this.#propensity.write(decision, executed, chosen, situation);
+    for (const shield of stack.shields) shield.commit?.(executed, situation);
+    decision.source = SOURCES.indexOf(executed.source);
+    decision.command.set(executed.command);
+    decision.action.set(executed.action);
+  }
+
+  /** The baseline proposes on every tick, and so does a backup whose state would otherwise fall behind. */
+  #prepare(): void {
+    const { explorer, stack, main } = this.#parts;
+    const situation = this.#situation;
+    const baseline = this.#baseline;
+    for (const rung of this.#rungs) {
+      rung.newTick();
+      if (rung.source === 'backup' && rung.policy.recurrent) rung.proposal();
+    }
+    situation.baseline = baseline.proposal();
+    situation.explored = undefined;
+    if (!explorer) return;
+    this.#rungs[0].chance = explorationChance(explorer.schedule, this.#input.step);
+    main.toCommand(situation.baseline.action, baseline.command);
+    this.#recordProposal(baseline);
+    this.#requireFinite(baseline);
+    stack.limits.apply(baseline.command, this.#input.previousCommand, this.#input.rampTicks);
+    situation.baselineCommand = baseline.isCertain() ? this.#baselineCommand : undefined;
+    this.#baselineCommand.set(baseline.command);
+  }
+
+  #recordProposal(rung: Rung): void {
+    const { action, member = -1 } = rung.proposal();
+    this.#decision.proposer = SOURCES.indexOf(rung.source);
+    this.#decision.member = member;
+    this.#decision.proposedAction.set(action);
+    this.#decision.proposedCommand.set(rung.command);
+  }
+
+  /** Looks at the action itself, because a bundle's clip turns an infinity into a command that looks sound. */
+  #requireFinite(rung: Rung): void {
+    const { action } = rung.proposal();
+    for (let i = 0; i < action.length; i++) {
+      if (Number.isFinite(action[i])) continue;
+      this.#witness(0, 'refused', 'not finite');
+      throw new Error(`the ${rung.source} policy's action is not finite: element ${i} is ${action[i]}`);
+    }
+  }
+
+  readonly #witness: Witness = (shield, kind, reason) => {
+    const verdict = VERDICTS.indexOf(kind);
+    if (verdict < this.#decision.verdicts[shield]) return;
+    this.#decision.verdicts[shield] = verdict;
+    this.#decision.reasons.set(reason, shield);
+  };
+}

@@ -1,0 +1,70 @@
+import type { World } from '../../policies/types.js';
+import type { Memory } from '../../shields/memory.js';
+import { createStruct, structBytes } from '../struct.js';
+import { type Decision, type Deployment, decisionFields, inputFields, type TickInput } from '../tick.js';
+
+/** The loop's end of a controller. */
+export interface ControllerLink {
+  readonly deployment: Deployment;
+  /** Why it will never answer again, such as a dead worker. */
+  readonly failure: string | undefined;
+  /** True while it is still working on an earlier request. */
+  readonly busy: boolean;
+  /** Hands over a tick. False if it is busy. */
+  request(input: TickInput, memory: Memory): boolean;
+  /**
+   * Blocks for up to `timeoutMs`, then returns the decision on the last request, or undefined if there is none yet.
+   * The record is the controller's own and is good until the next request.
+   */
+  await(timeoutMs: number): Decision | undefined;
+  /** Takes the last decision's charges into `memory`. Without this call the decision leaves no trace there. */
+  accept(memory: Memory): void;
+  close(): Promise<void>;
+}
+
+/** The names and sizes of the blocks of memory that a controller uses. */
+export type Blocks = [name: string, size: number][];
+
+export function blocksOf(memory: Memory): Blocks {
+  return [...memory.blocks].map(([name, block]) => [name, block.length]);
+}
+
+/** Cells of `Exchange.control`. The controller is idle when the first two are equal. */
+export const [REQUESTED, ANSWERED, CLOSING] = [0, 1, 2];
+
+/** The memory that the loop and a controller share. Whoever's turn it is may touch it; the other must not. */
+export class Exchange {
+  readonly control: Int32Array;
+  readonly input: TickInput;
+  readonly decision: Decision;
+  readonly #blocks: { name: string; values: Float64Array }[];
+
+  constructor(
+    world: World,
+    deployment: Deployment,
+    blocks: Blocks,
+    readonly buffer: ArrayBufferLike = new SharedArrayBuffer(Exchange.bytes(world, deployment, blocks)),
+  ) {
+    this.control = new Int32Array(buffer, 0, 4);
+    this.input = createStruct(inputFields(world), buffer, 16);
+    this.decision = createStruct(decisionFields(world, deployment), buffer, 16 + this.input.raw.length);
+    let offset = 16 + this.input.raw.length + this.decision.raw.length;
+    this.#blocks = blocks.map(([name, size]) => {
+      offset += 8 * size;
+      return { name, values: new Float64Array(buffer, offset - 8 * size, size) };
+    });
+  }
+
+  static bytes(world: World, deployment: Deployment, blocks: Blocks): number {
+    const records = structBytes(inputFields(world)) + structBytes(decisionFields(world, deployment));
+    return blocks.reduce((total, [, size]) => total + 8 * size, 16 + records);
+  }
+
+  put(memory: Memory): void {
+    for (const { name, values } of this.#blocks) values.set(memory.block(name, values.length));
+  }
+
+  take(memory: Memory): void {
+    for (const { name, values } of this.#blocks) memory.block(name, values.length).set(values);
+  }
+}

@@ -1,0 +1,51 @@
+/** The controller's thread. It loads, is told the robot, and then answers ticks until it is closed. */
+import { once } from 'node:events';
+import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
+import { InputError, messageOf } from '../../adapters/types.js';
+import type { World } from '../../policies/types.js';
+import { Memory } from '../../shields/memory.js';
+import { loadParts } from '../plugins.js';
+import { assemble } from './assemble.js';
+import { Controller } from './controller.js';
+import { ANSWERED, blocksOf, CLOSING, Exchange, REQUESTED } from './link.js';
+import { loadBundles } from './load-bundles.js';
+import type { ControllerSpec } from './spec.js';
+import type { WorkerReply } from './worker.js';
+
+const port = parentPort as MessagePort;
+const reply = (message: WorkerReply) => port.postMessage(message);
+
+async function main(spec: ControllerSpec): Promise<void> {
+  const available = await loadParts(spec.plugins);
+  const bundles = await loadBundles(spec);
+  reply({ kind: 'loaded' });
+  const [world] = (await once(port, 'message')) as [World];
+  const memory = new Memory();
+  const { parts, deployment, close } = await assemble(spec, bundles, available, world, memory);
+  const blocks = blocksOf(memory);
+  const exchange = new Exchange(world, deployment, blocks);
+  const controller = new Controller(parts, exchange.input, exchange.decision);
+  reply({ kind: 'ready', deployment, blocks, buffer: exchange.buffer });
+
+  const { control } = exchange;
+  for (let answered = 0; ; ) {
+    Atomics.wait(control, REQUESTED, answered);
+    if (Atomics.load(control, CLOSING)) break;
+    if (Atomics.load(control, REQUESTED) === answered) continue;
+    answered = Atomics.load(control, REQUESTED);
+    exchange.take(memory);
+    controller.decide();
+    exchange.put(memory);
+    Atomics.store(control, ANSWERED, answered);
+    Atomics.notify(control, ANSWERED);
+  }
+  close();
+  bundles.close();
+}
+
+try {
+  await main(workerData);
+} catch (error) {
+  const { problem, blame } = error instanceof InputError ? error : { problem: messageOf(error), blame: undefined };
+  reply({ kind: 'failed', problem, blame });
+}

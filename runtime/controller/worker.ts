@@ -1,0 +1,137 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
+import { type Blame, InputError, messageOf, RunError } from '../../adapters/types.js';
+import type { World } from '../../policies/types.js';
+import type { Memory } from '../../shields/memory.js';
+import { stuckThreads } from '../exit.js';
+import { workerPath } from '../package.js';
+import type { Decision, Deployment, TickInput } from '../tick.js';
+import { ANSWERED, type Blocks, CLOSING, type ControllerLink, Exchange, REQUESTED } from './link.js';
+import type { ControllerSpec } from './spec.js';
+
+export type WorkerReply =
+  | { kind: 'loaded' }
+  | { kind: 'ready'; deployment: Deployment; blocks: Blocks; buffer: ArrayBufferLike }
+  | { kind: 'failed'; problem: string; blame: Blame | undefined };
+
+const LOAD_TIMEOUT_MS = 30_000;
+const CLOSE_TIMEOUT_MS = 500;
+
+/** A controller in its own thread, fed through shared memory. Whatever it does, the loop's wait ends on time. */
+export class WorkerController implements ControllerLink {
+  failure: string | undefined;
+  readonly #worker: Worker;
+  readonly #exited: Promise<void>;
+  readonly #spec: ControllerSpec;
+  #bound: { deployment: Deployment; exchange: Exchange } | undefined;
+  #requested = 0;
+
+  private constructor(spec: ControllerSpec) {
+    this.#spec = spec;
+    // A small young generation keeps both the memory and each collection's pause small.
+    const resourceLimits = { maxYoungGenerationSizeMb: 4 };
+    this.#worker = new Worker(workerPath('runtime/controller/worker-main'), {
+      workerData: spec,
+      execArgv: [],
+      resourceLimits,
+    });
+    this.#worker.on('error', (error) => {
+      this.failure ??= `the controller died: ${messageOf(error)}`;
+    });
+    this.#exited = new Promise((resolve) => {
+      this.#worker.once('exit', (code) => {
+        this.failure ??= `the controller exited with code ${code}`;
+        stuckThreads.delete(this.#worker);
+        resolve();
+      });
+    });
+  }
+
+  /** Loads and checks the bundles, which needs no robot. `bind` must follow. */
+  static async load(spec: ControllerSpec): Promise<WorkerController> {
+    const controller = new WorkerController(spec);
+    await controller.#reply();
+    return controller;
+  }
+
+  /** Fits the policies to a robot and builds the shields. Closes the controller if that fails. */
+  async bind(world: World): Promise<this> {
+    this.#worker.postMessage(world);
+    const { deployment, blocks, buffer } = (await this.#reply()) as WorkerReply & { kind: 'ready' };
+    this.#bound = { deployment, exchange: new Exchange(world, deployment, blocks, buffer) };
+    return this;
+  }
+
+  get deployment(): Deployment {
+    return this.#parts.deployment;
+  }
+
+  get busy(): boolean {
+    return Atomics.load(this.#parts.exchange.control, ANSWERED) !== this.#requested;
+  }
+
+  request(input: TickInput, memory: Memory): boolean {
+    if (this.busy) return false;
+    const { exchange } = this.#parts;
+    exchange.input.raw.set(input.raw);
+    exchange.put(memory);
+    this.#requested = (this.#requested + 1) | 0;
+    Atomics.store(exchange.control, REQUESTED, this.#requested);
+    Atomics.notify(exchange.control, REQUESTED);
+    return true;
+  }
+
+  await(timeoutMs: number): Decision | undefined {
+    const { exchange } = this.#parts;
+    const endMs = performance.now() + timeoutMs;
+    // The previous answer's notification can arrive late and wake this wait, so it goes on until the time is up.
+    for (let leftMs = timeoutMs; leftMs > 0 && this.busy; leftMs = endMs - performance.now()) {
+      Atomics.wait(exchange.control, ANSWERED, (this.#requested - 1) | 0, leftMs);
+    }
+    return this.busy ? undefined : exchange.decision;
+  }
+
+  accept(memory: Memory): void {
+    this.#parts.exchange.take(memory);
+  }
+
+  async close(): Promise<void> {
+    this.failure ??= 'the controller was closed';
+    if (this.#bound && !this.busy) {
+      const { control } = this.#bound.exchange;
+      Atomics.store(control, CLOSING, 1);
+      Atomics.add(control, REQUESTED, 1);
+      Atomics.notify(control, REQUESTED);
+      if (await this.#exitsSoon()) return;
+    }
+    void this.#worker.terminate();
+    if (await this.#exitsSoon()) return;
+    stuckThreads.add(this.#worker);
+    this.#worker.unref();
+  }
+
+  get #parts(): { deployment: Deployment; exchange: Exchange } {
+    if (!this.#bound) throw new Error('the controller has not been bound to a robot');
+    return this.#bound;
+  }
+
+  #exitsSoon(): Promise<boolean> {
+    return Promise.race([this.#exited.then(() => true), sleep(CLOSE_TIMEOUT_MS, false, { ref: false })]);
+  }
+
+  async #reply(): Promise<WorkerReply> {
+    const hung = `did not load and warm up within ${LOAD_TIMEOUT_MS / 1000} s`;
+    const reply = await Promise.race<WorkerReply>([
+      new Promise((resolve) => this.#worker.once('message', resolve)),
+      this.#exited.then(() => ({ kind: 'failed', problem: String(this.failure), blame: undefined })),
+      sleep(
+        LOAD_TIMEOUT_MS,
+        { kind: 'failed', problem: hung, blame: { file: this.#spec.policy.bundle } },
+        { ref: false },
+      ),
+    ]);
+    if (reply.kind !== 'failed') return reply;
+    await this.close();
+    throw reply.blame ? new InputError(reply.problem, reply.blame) : new RunError(reply.problem);
+  }
+}

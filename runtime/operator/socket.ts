@@ -1,0 +1,95 @@
+/** The operator API over a Unix socket: one JSON request a line in, one JSON reply a line out. */
+import { readdirSync } from 'node:fs';
+import { connect, createServer, type Socket } from 'node:net';
+import { join } from 'node:path';
+import {
+  InputError,
+  type OperatorPort,
+  type OperatorReply,
+  type OperatorRequest,
+  RunError,
+  type Server,
+} from '../../adapters/types.js';
+import { isListening, listenPrivately, socketFolder } from '../private-socket.js';
+
+const MAX_REQUEST_LENGTH = 64 * 1024;
+
+function onLines(socket: Socket, maxLength: number, handle: (line: string) => void): void {
+  let pending = '';
+  socket.setEncoding('utf8').on('data', (text: string) => {
+    const lines = (pending + text).split('\n');
+    pending = lines.pop() as string;
+    if ([...lines, pending].some((line) => line.length > maxLength)) socket.destroy();
+    else for (const line of lines) if (line.trim()) handle(line);
+  });
+}
+
+export function defaultSocketPath(name: string): string {
+  return join(socketFolder(), `${name.slice(0, 30)}-${process.pid}.sock`);
+}
+
+export async function serveOperator(operator: Pick<OperatorPort, 'request'>, path: string): Promise<Server> {
+  const sockets = new Set<Socket>();
+  const server = createServer({ allowHalfOpen: true }, (socket) => {
+    let open = 0;
+    const endIfDone = () => open === 0 && socket.readableEnded && socket.end();
+    sockets.add(socket);
+    socket
+      .on('error', () => {})
+      .on('end', endIfDone)
+      .on('close', () => sockets.delete(socket));
+    onLines(socket, MAX_REQUEST_LENGTH, async (line) => {
+      open++;
+      const reply = await answer(operator, line);
+      open--;
+      // A client that does not read would otherwise grow this process without limit.
+      if (socket.writableLength > 16 * MAX_REQUEST_LENGTH) socket.destroy();
+      else socket.write(`${JSON.stringify(reply)}\n`);
+      endIfDone();
+    });
+  });
+  if (!(await listenPrivately(server, path))) throw new RunError(`Another Belay is listening on ${path}.`);
+  return {
+    address: path,
+    async close() {
+      server.close();
+      for (const socket of sockets) socket.destroySoon();
+    },
+  };
+}
+
+function answer(operator: Pick<OperatorPort, 'request'>, line: string): Promise<OperatorReply> | OperatorReply {
+  try {
+    return operator.request(JSON.parse(line));
+  } catch {
+    return { ok: false, message: 'a request is one JSON object on a line' };
+  }
+}
+
+/** The sockets of this user's runs that were given no socket of their own. */
+export async function runningSockets(): Promise<string[]> {
+  const folder = socketFolder();
+  const paths = readdirSync(folder).flatMap((name) => (name.endsWith('.sock') ? join(folder, name) : []));
+  const live = await Promise.all(paths.map(isListening));
+  return paths.filter((_, i) => live[i]);
+}
+
+/** Sends one request to a running Belay. Without `path` there must be exactly one. */
+export async function askOperator(request: OperatorRequest, path?: string): Promise<OperatorReply> {
+  const paths = path === undefined ? await runningSockets() : [path];
+  if (paths.length === 0)
+    throw new RunError('No Belay of yours is running. If it was given --socket, give the same here.');
+  if (paths.length > 1)
+    throw new InputError('several are running', { fix: `Pick one with --socket: ${paths.join(' ')}` });
+  return new Promise((resolve, reject) => {
+    const socket = connect(paths[0], () => socket.write(`${JSON.stringify(request)}\n`));
+    socket.on('error', (error: NodeJS.ErrnoException) =>
+      reject(new RunError(`Cannot reach Belay at ${paths[0]} (${error.code}).`)),
+    );
+    socket.on('close', () => reject(new RunError('Belay ended before it answered.')));
+    onLines(socket, Infinity, (line) => {
+      resolve(JSON.parse(line));
+      socket.destroy();
+    });
+  });
+}

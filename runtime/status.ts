@@ -1,0 +1,82 @@
+import type { BasicStatus, Mode } from '../adapters/types.js';
+import type { CostAccount } from '../shields/cost-account.js';
+import type { CommandStatus } from './commands.js';
+import type { Statistics } from './statistics.js';
+import type { EpisodeResult } from './task.js';
+import { type Deployment, SOURCES, type Tick, VERDICTS } from './tick.js';
+
+export interface BudgetStatus {
+  cost: string;
+  scope: 'episode' | 'window' | 'lifetime';
+  spent: number;
+  limit: number;
+}
+
+interface Totals {
+  steps: number;
+  overrides: Statistics['overrides'];
+  sources: Statistics['sources'];
+  deadlineMisses: number;
+  repeats: number;
+  lateTicks: number;
+  latencyUs: Statistics['latencyUs'];
+  budgets: BudgetStatus[];
+  /** The adapter's own counts, such as dropped frames. */
+  counters: Record<string, number>;
+  log: string;
+}
+
+/** A run at this moment. */
+export interface Status extends BasicStatus, Totals {
+  robot: string;
+  simulated: boolean;
+  rateHz: number;
+  bundleName: string;
+  /** Why the last command came from `source` and not from a bolder one. */
+  why: string;
+  step: number;
+  episodeReturn: number;
+  /** The conservative shield's budget, if it is on. */
+  deficit?: { spent: number; limit: number };
+  commands: Record<string, CommandStatus>;
+  signals: { name: string; ageMs: number }[];
+  maxFrameAgeMs: number;
+}
+
+/** A run that has ended: what `belay run --json` prints. */
+export interface Summary extends Totals {
+  /** False if it ended in a fault or an e-stop, or lost part of its log. */
+  ok: boolean;
+  mode: Mode;
+  reason: string;
+  episodes: EpisodeResult[];
+  /** The episode budget of the first named cost. */
+  costBudget: number | null;
+  eta: number | null;
+  bundle: string;
+  seed: number;
+}
+
+export function budgetsOf(accounts: readonly CostAccount[]): BudgetStatus[] {
+  return accounts.flatMap((account) => {
+    const { episode, window, lifetime } = account.config.budget;
+    const limits = [
+      ['episode', episode],
+      ['window', window?.limit],
+      ['lifetime', lifetime],
+    ] as const;
+    return limits.flatMap(([scope, limit]) =>
+      limit === undefined ? [] : { cost: account.name, scope, spent: account[scope], limit },
+    );
+  });
+}
+
+/** Who acted in a tick, and each objection that led there. */
+export function actorOf({ decision, outcome }: Tick, { shields }: Deployment): { source: string; why: string } {
+  const objections = shields.flatMap((name, i) =>
+    outcome.decided && decision.verdicts[i]
+      ? `${name} ${VERDICTS[decision.verdicts[i]]}: ${decision.reasons.get(i)}`
+      : [],
+  );
+  return { source: SOURCES[outcome.source], why: outcome.reason.get() || objections.join('; ') };
+}
