@@ -2,6 +2,7 @@
 import { readdirSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { InputError, messageOf, RunError } from '../adapters/types.js';
+import { exitWithoutJoining, stuckThreads } from '../runtime/exit.js';
 import { belayVersion } from '../runtime/package.js';
 import { endProgress, log } from './terminal.js';
 
@@ -38,3 +39,4 @@ try {
   process.exitCode = exitCodeFor(error);
 }
 endProgress();
+if (stuckThreads.size > 0) process.stdout.write('', () => exitWithoutJoining(Number(process.exitCode ?? 0)));

@@ -1,0 +1,26 @@
+import type { Command } from 'commander';
+import { checkLaunch } from '../check.js';
+import { Launch, type LaunchOptions } from '../launch-file.js';
+import { terminalOptions, withLaunchFlags } from '../launch-flags.js';
+import { log, printResult } from '../terminal.js';
+
+export function define(command: Command): void {
+  withLaunchFlags(
+    command.description('check all that run checks, and move nothing').argument('<launch>', 'the launch file'),
+  ).action(async (file: string, flags: LaunchOptions & { json?: boolean }) => {
+    const report = await checkLaunch(await Launch.load(file, flags), terminalOptions());
+    const { robot, deployment, timing, computeUs } = report;
+    for (const warning of report.warnings) log.warn(warning);
+    const lines = [
+      `robot     ${robot.name} (${robot.simulated ? 'simulated' : 'real'}), ${robot.actuators.length} actuators`,
+      `signals   ${robot.signals.join(', ')}`,
+      `policy    ${deployment.name} ${deployment.bundle.slice(0, 12)}, ${deployment.spaces.observationSize} observed`,
+      `backup    ${deployment.backup?.slice(0, 12) ?? 'none: the safe action stands in'}`,
+      `shields   ${deployment.shields.join(', ')}`,
+      `explorer  ${deployment.explorer ?? 'none'}`,
+      `timing    decides in ${Math.round(computeUs)} us; deadline ${timing.deadlineMs} ms, oldest frame ${timing.maxFrameAgeMs} ms, commands valid ${timing.commandValidMs} ms`,
+      `${file} is ready to run`,
+    ];
+    printResult(flags.json, report, lines.join('\n'));
+  });
+}

@@ -1,0 +1,62 @@
+import { resolve } from 'node:path';
+import {
+  type Adapter,
+  type AdapterContext,
+  InputError,
+  type Logger,
+  type OperatorPort,
+  type Simulator,
+} from '../adapters/types.js';
+import { partFor } from '../policies/parts.js';
+import type { Launch } from './launch-file.js';
+
+export interface ConnectOptions {
+  log?: Logger;
+  /** The command line from `--ros-args` on. */
+  rosArgs?: string[];
+  /** Gives up waiting for the robot. */
+  abort?: AbortSignal;
+}
+
+export const SILENT: Logger = { info() {}, warn() {} };
+export const NO_OPERATOR: OperatorPort = {
+  request: async () => ({ ok: false, message: 'no run is under way' }),
+  status: () => undefined,
+};
+
+export function createSimulator({ config, parts, folder }: Launch): Promise<Simulator> {
+  const { simulator, rateHz } = config;
+  if (!simulator) {
+    throw new InputError('is missing', {
+      field: 'simulator',
+      fix: 'Describe a simulator here, or a robot under adapter',
+    });
+  }
+  return partFor(parts.simulators, simulator).create(simulator, {
+    rateHz,
+    resolvePath: (path) => resolve(folder, path),
+  });
+}
+
+export function adapterContext(
+  launch: Launch,
+  options: ConnectOptions,
+  operator: OperatorPort,
+  dryRun: boolean,
+): AdapterContext {
+  return {
+    rateHz: launch.config.rateHz,
+    lockstep: launch.config.clock === 'lockstep',
+    dryRun,
+    resolvePath: (path) => resolve(launch.folder, path),
+    simulator: () => createSimulator(launch),
+    rosArgs: options.rosArgs ?? [],
+    operator,
+    log: options.log ?? SILENT,
+    abort: options.abort ?? new AbortController().signal,
+  };
+}
+
+export function openAdapter({ config, parts }: Launch, context: AdapterContext): Promise<Adapter> {
+  return partFor(parts.adapters, config.adapter).open(config.adapter, context);
+}

@@ -1,0 +1,150 @@
+import { statSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { adapters } from '../adapters/registry.js';
+import { simulators } from '../adapters/simulators.js';
+import { InputError } from '../adapters/types.js';
+import { fieldPath, validate } from '../policies/config-file.js';
+import type { BundleReference } from '../policies/types.js';
+import type { ControllerSpec } from '../runtime/controller/spec.js';
+import { loadParts, type Parts } from '../runtime/plugins.js';
+import type { SessionSettings } from '../runtime/session.js';
+import { cost } from '../shields/cost.js';
+import { tightestLimit } from '../shields/cost-account.js';
+import { Layers } from './layers.js';
+import { type LaunchConfig, launchSchema } from './schema.js';
+
+/** The command line's flags, for the library too. */
+export interface LaunchOptions {
+  /** Changes to the file, each as `a.b=value`. */
+  set?: string[];
+  episodes?: number;
+  steps?: number;
+  seed?: number;
+  /** In place of `recording.dir`. */
+  out?: string;
+  socket?: string;
+  /** Run in lockstep. */
+  fast?: boolean;
+  /** A bundle, or a bare ONNX file that replaces only the main policy's model. */
+  policy?: string;
+  /** Simulators only: no shields and no limits but the finite check. */
+  unshielded?: boolean;
+  /** The launch itself, in place of the file's content. Relative paths still start at the file's folder. */
+  content?: unknown;
+}
+
+/** What `path` means as a policy: a bundle of its own, or another model for the bundle of `current`. */
+export function referenceFor(path: string, current: BundleReference): BundleReference {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (!stats) throw new InputError('no such file or folder', { file: path, fix: 'Give a bundle or an ONNX file' });
+  if (stats.isDirectory()) return { bundle: resolve(path) };
+  if (path.endsWith('policy.yaml')) return { bundle: dirname(resolve(path)) };
+  return { bundle: current.bundle, model: resolve(path), skipSamples: true };
+}
+
+function withoutSecrets(config: unknown): unknown {
+  const secret = /secret|token|password|credential|key$/i;
+  return JSON.parse(
+    JSON.stringify(config, (key, value) => (secret.test(key) && typeof value === 'string' ? '[hidden]' : value)),
+  );
+}
+
+/** A launch file, read and checked as far as that is possible without the robot. */
+export class Launch {
+  readonly folder: string;
+  readonly policy: BundleReference;
+  readonly #layers: Layers;
+
+  private constructor(
+    readonly file: string,
+    readonly config: LaunchConfig,
+    readonly parts: Parts,
+    readonly options: LaunchOptions,
+    layers: Layers,
+  ) {
+    this.folder = dirname(resolve(file));
+    this.#layers = layers;
+    const policy = config.policy as BundleReference;
+    this.policy = options.policy === undefined ? policy : referenceFor(options.policy, policy);
+  }
+
+  static async load(file: string, options: LaunchOptions = {}): Promise<Launch> {
+    const layers = new Layers(
+      file,
+      options.set ?? [],
+      options.content === undefined ? undefined : JSON.stringify(options.content),
+    );
+    const blame = (path: readonly PropertyKey[], problem: string, fix?: string) => layers.error(path, problem, fix);
+    const { plugins } = layers.tree;
+    const paths = Array.isArray(plugins) ? plugins.filter((path) => typeof path === 'string') : [];
+    const parts = await loadParts(paths, { adapters, simulators }).catch((error) => {
+      throw locate(layers, error);
+    });
+    const config = validate(launchSchema(parts), layers.tree, blame);
+
+    const { episodes, steps, seed = config.seed, out = config.recording.dir, socket = config.socket } = options;
+    if (episodes !== undefined || steps !== undefined) Object.assign(config, { episodes, steps });
+    Object.assign(config, { seed, socket: socket && resolve(socket), extends: undefined });
+    config.recording.dir = resolve(out);
+    if (options.fast) config.clock = 'lockstep';
+    const lifetime = Object.entries(config.task.costs).find(([, { budget }]) => budget.lifetime !== undefined);
+    if (lifetime && config.stateDir === undefined) {
+      const fix = 'Set stateDir, so that it does not start again from zero when the logs go elsewhere';
+      throw blame(['task', 'costs', lifetime[0], 'budget', 'lifetime'], 'a lifetime budget needs a fixed place', fix);
+    }
+    return new Launch(file, config, parts, options, layers);
+  }
+
+  get stateDir(): string {
+    return this.config.stateDir ?? join(this.config.recording.dir, 'state', this.config.name);
+  }
+
+  /** The launch as it runs, for the log. */
+  get resolved(): unknown {
+    return withoutSecrets({ ...this.config, policy: this.policy, unshielded: this.options.unshielded ?? false });
+  }
+
+  get controllerSpec(): ControllerSpec {
+    const { backup, exploration, limits, task, inference, plugins, seed, clock } = this.config;
+    const costs = Object.values(task.costs);
+    // A budget brings its shield with it: forgetting a line must not leave it unenforced.
+    const shields = {
+      ...(costs.some((each) => tightestLimit(each) < Infinity) && { cost: cost.schema.parse({}) }),
+      ...this.config.shields,
+    };
+    return {
+      policy: this.policy,
+      backup: (backup || undefined) as ControllerSpec['backup'],
+      exploration: (exploration || undefined) as ControllerSpec['exploration'],
+      shields: Object.fromEntries(Object.entries(shields).filter(([, settings]) => settings)),
+      limits,
+      reward: task.reward,
+      costs,
+      inference,
+      plugins,
+      folder: this.folder,
+      seed,
+      lockstep: clock === 'lockstep',
+      unshielded: this.options.unshielded ?? false,
+    };
+  }
+
+  sessionSettings(simulated: boolean): SessionSettings {
+    const { name, rateHz, clock, seed, commands, task, limits, episodes, steps, shields } = this.config;
+    const { unshielded = false } = this.options;
+    const unattended = simulated && (episodes !== undefined || steps !== undefined);
+    const eta = unshielded ? undefined : (shields.conservative as { eta?: number } | undefined)?.eta;
+    const onFault = this.config.onFault ?? (unattended ? 'exit' : 'wait');
+    return { name, rateHz, clock, seed, commands, task, limits, episodes, steps, unshielded, eta, onFault };
+  }
+
+  /** Gives an error that names a field of the launch file its file and line. */
+  locate(error: unknown): unknown {
+    return locate(this.#layers, error);
+  }
+}
+
+function locate(layers: Layers, error: unknown): unknown {
+  if (!(error instanceof InputError) || error.blame.file !== undefined || error.blame.field === undefined) return error;
+  return layers.error(fieldPath(error.blame.field), error.problem, error.blame.fix);
+}

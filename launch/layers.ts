@@ -1,0 +1,144 @@
+/** A launch file, the files that it extends and the command line's changes, merged into one tree. */
+import { realpathSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { InputError } from '../adapters/types.js';
+import { ConfigFile, type FieldPath, fieldName, fieldPath } from '../policies/config-file.js';
+
+type Tree = Record<string, unknown>;
+
+const MAX_FILES = 8;
+const UNFILLED = 'TODO';
+/** Keys that hold a path. Each is made absolute in the layer that has it, so a file means the same when extended. */
+const PATH_KEY = /^(extends|bundle|model|dir|socket|plugins|policy|backup|data|keys)$|(File|Dir)$/;
+/** Under these, keys are names that the user chose. */
+const FREE_NAMES = new Set(['task', 'commands', 'limits']);
+
+const isTree = (value: unknown): value is Tree => typeof value === 'object' && value !== null && !Array.isArray(value);
+
+function mapStrings(value: unknown, change: (text: string, path: FieldPath) => string, path: FieldPath = []): unknown {
+  if (typeof value === 'string') return change(value, path);
+  if (Array.isArray(value)) return value.map((item, i) => mapStrings(item, change, [...path, i]));
+  if (!isTree(value)) return value;
+  return Object.fromEntries(
+    Object.entries(value).map(([key, item]) => [key, mapStrings(item, change, [...path, key])]),
+  );
+}
+
+function merge(base: unknown, change: unknown): unknown {
+  // Another type takes other keys, so the old ones go.
+  if (!isTree(base) || !isTree(change) || ('type' in change && 'type' in base && change.type !== base.type))
+    return change;
+  return {
+    ...base,
+    ...Object.fromEntries(Object.entries(change).map(([key, value]) => [key, merge(base[key], value)])),
+  };
+}
+
+class Layer {
+  readonly tree: Tree;
+  readonly unfilled: FieldPath[] = [];
+
+  /** Relative paths start at `folder`. `flag` is the command-line argument that this layer came from, if any. */
+  constructor(
+    readonly source: ConfigFile,
+    folder: string,
+    readonly flag?: string,
+  ) {
+    if (!isTree(source.data)) {
+      throw new InputError('is not a launch file', {
+        file: source.file,
+        fix: 'Expected keys such as name, rateHz and policy',
+      });
+    }
+    this.tree = mapStrings(source.data, (text, path) => {
+      if (text === UNFILLED) this.unfilled.push(path);
+      const isPath =
+        PATH_KEY.test(String(path.findLast((key) => typeof key === 'string'))) && !FREE_NAMES.has(String(path[0]));
+      const expanded = this.#expand(text, path);
+      if (!isPath || expanded === '') return expanded;
+      // A path from the environment was typed in a shell, and means what it would mean there.
+      const fromShell = process.env[/^\$\{(\w+)/.exec(text)?.[1] ?? ''];
+      return resolve(fromShell ? '.' : folder, expanded);
+    }) as Tree;
+    for (const key of ['policy', 'backup'])
+      if (typeof this.tree[key] === 'string') this.tree[key] = { bundle: this.tree[key] };
+  }
+
+  error(path: FieldPath, problem: string, fix?: string): InputError {
+    return this.flag
+      ? new InputError(problem, { file: this.flag, field: fieldName(path), fix })
+      : this.source.error(path, problem, fix);
+  }
+
+  #expand(text: string, path: FieldPath): string {
+    return text.replace(/\$\{(\w+)(?::-([^}]*))?\}/g, (_, name: string, fallback: string | undefined) => {
+      const value = process.env[name] || fallback;
+      if (value !== undefined) return value;
+      throw this.error(path, `the variable ${name} is not set`, `Set it, or write \${${name}:-default}`);
+    });
+  }
+}
+
+function layerOfFlag(assignment: string): Layer {
+  const flag = `--set ${assignment}`;
+  const [, key, text] = /^([^=\s]+)=(.*)$/s.exec(assignment) ?? [];
+  if (key === undefined || /\[/.test(key)) {
+    throw new InputError('is not of the form a.b=value', {
+      file: flag,
+      fix: 'Give a list whole, as in commands.velocity=[1,0,0]',
+    });
+  }
+  const value = new ConfigFile(flag, text).data;
+  const tree = fieldPath(key).reduceRight((inner, name) => ({ [name]: inner }), value);
+  return new Layer(Object.assign(new ConfigFile(flag, JSON.stringify(tree)), { data: tree }), '.', flag);
+}
+
+export class Layers {
+  readonly tree: Tree;
+  /** The most specific first. */
+  readonly #layers: Layer[] = [];
+  readonly #top: Layer;
+
+  /** `text` stands in for the file's content, for a launch that is not read from disk. */
+  constructor(file: string, assignments: readonly string[], text?: string) {
+    const seen = new Set<string>();
+    for (let source: ConfigFile | undefined = new ConfigFile(file, text); source; ) {
+      const layer: Layer = new Layer(source, dirname(resolve(source.file)));
+      this.#layers.push(layer);
+      const { extends: next } = layer.tree;
+      if (typeof next !== 'string') break;
+      source = new ConfigFile(next);
+      if (seen.has(realpathSync(next)) || seen.size >= MAX_FILES) {
+        throw layer.error(['extends'], `goes round in a circle, or through more than ${MAX_FILES} files`);
+      }
+      seen.add(realpathSync(next));
+    }
+    this.#top = this.#layers[0];
+    this.#layers.unshift(...assignments.map(layerOfFlag).reverse());
+    this.tree = this.#layers.reduceRight<unknown>((tree, layer) => merge(tree, layer.tree), {}) as Tree;
+
+    const stillUnfilled = (path: FieldPath) =>
+      this.#layerOf(path).unfilled.some((each) => fieldName(each) === fieldName(path));
+    const unfilled = this.#layers.flatMap((layer) => layer.unfilled).filter(stillUnfilled);
+    if (unfilled.length > 0) {
+      const places = unfilled.map(
+        (path) => `\n  line ${this.#layerOf(path).source.find(path).line}: ${fieldName(path)}`,
+      );
+      throw new InputError(`these are still marked ${UNFILLED}, and only you can fill them in:${places.join('')}`, {
+        file,
+      });
+    }
+  }
+
+  /** An error at the file and line that gave a field its value, or came nearest to. */
+  error(path: FieldPath, problem: string, fix?: string): InputError {
+    return this.#layerOf(path).error(path, problem, fix);
+  }
+
+  #layerOf(path: FieldPath): Layer {
+    const depthIn = (layer: Layer) => layer.source.find(path).depth;
+    const deepest = Math.max(...this.#layers.map(depthIn));
+    const found = this.#layers.find((layer) => depthIn(layer) === deepest && (!layer.flag || deepest > 0));
+    return found ?? this.#top;
+  }
+}

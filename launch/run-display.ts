@@ -1,0 +1,82 @@
+/** A run in words, for the terminal. */
+import type { Status, Summary } from '../runtime/status.js';
+import type { EpisodeResult } from '../runtime/task.js';
+
+const SHOWN_EPISODES = 12;
+const round = (value: number) => String(Number(value.toFixed(Math.abs(value) >= 100 ? 0 : 2)));
+const counts = (totals: Record<string, number>) =>
+  Object.entries(totals)
+    .map(([name, count]) => `${name} ${count}`)
+    .join(', ');
+
+function budgetParts({ budgets, deficit }: Status): string[] {
+  return [
+    ...budgets.map(
+      ({ cost, scope, spent, limit }) => `${cost}${scope === 'episode' ? '' : ` (${scope})`} ${round(spent)}/${limit}`,
+    ),
+    ...(deficit ? [`deficit ${round(deficit.spent)}/${deficit.limit}`] : []),
+  ];
+}
+
+export function progressLine(status: Status): string {
+  if (status.mode !== 'running') return `${status.mode}: ${status.reason}`;
+  const { episode, step, episodeReturn, source } = status;
+  return [`episode ${episode} step ${step}`, `return ${round(episodeReturn)}`, ...budgetParts(status), source].join(
+    ' | ',
+  );
+}
+
+export function statusText(status: Status): string {
+  const { name, mode, reason, bundleName, bundle, source, why, episode, step, latencyUs } = status;
+  return [
+    `${name}: ${mode} (${reason})`,
+    `policy     ${bundleName} ${bundle.slice(0, 12)}`,
+    `acting     ${source}${why && mode === 'running' ? ` (${why})` : ''}`,
+    `episode    ${episode}, step ${step}, return ${round(status.episodeReturn)}`,
+    `budgets    ${budgetParts(status).join(', ') || 'none'}`,
+    ...Object.entries(status.commands).map(([command, { value }]) => `command    ${command} = ${value.join(', ')}`),
+    `overrides  ${counts(status.overrides)}`,
+    `latency    p50 ${latencyUs.p50} us, p99 ${latencyUs.p99} us; ${status.deadlineMisses} deadlines missed`,
+    `log        ${status.log}`,
+  ].join('\n');
+}
+
+function episodeTable(episodes: EpisodeResult[]): string[] {
+  const shown = episodes.slice(-SHOWN_EPISODES);
+  const rows = shown.map((each) => [
+    each.episode,
+    each.steps,
+    round(each.return),
+    round(each.cost),
+    round(each.deficit),
+    each.end,
+  ]);
+  const lines = [['episode', 'steps', 'return', 'cost', 'deficit', 'end'], ...rows].map((row) =>
+    row.map((cell, i) => (i < 5 ? String(cell).padStart(8) : `  ${cell}`)).join(''),
+  );
+  return shown.length < episodes.length ? lines.toSpliced(1, 0, '     ...') : lines;
+}
+
+export function summaryText(summary: Summary): string {
+  const { episodes, costBudget, eta, latencyUs } = summary;
+  const mean = (of: (episode: EpisodeResult) => number) =>
+    round(episodes.reduce((sum, each) => sum + of(each), 0) / episodes.length);
+  const over = episodes.filter(({ cost }) => costBudget !== null && cost > costBudget).length;
+  const worstDeficit = episodes.reduce((worst, { deficit }) => Math.max(worst, deficit), 0);
+  const played = episodes.length > 0;
+  return [
+    ...(played ? [...episodeTable(episodes), ''] : []),
+    `steps      ${summary.steps}: ${counts(summary.sources)}`,
+    played && `return     mean ${mean((each) => each.return)}`,
+    played &&
+      costBudget !== null &&
+      `cost       mean ${mean((each) => each.cost)}; ${over} of ${episodes.length} episodes over the budget of ${costBudget}`,
+    played && eta !== null && `deficit    at most ${round(worstDeficit)} of ${eta}`,
+    `overrides  ${counts(summary.overrides)}`,
+    `latency    p50 ${latencyUs.p50} us, p99 ${latencyUs.p99} us; ${summary.deadlineMisses} deadlines missed`,
+    !summary.ok && `failed     ${summary.reason}`,
+    `log        ${summary.log}`,
+  ]
+    .filter((line) => typeof line === 'string')
+    .join('\n');
+}

@@ -1,0 +1,150 @@
+import { randomBytes } from 'node:crypto';
+import { createRequire } from 'node:module';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { OperatorPort, OperatorReply, OperatorRequest } from '../adapters/types.js';
+import { BudgetStore } from '../runtime/budget-store.js';
+import { warmUp } from '../runtime/controller/warm-up.js';
+import { WorkerController } from '../runtime/controller/worker.js';
+import { Operator } from '../runtime/operator/operator.js';
+import { defaultSocketPath, serveOperator } from '../runtime/operator/socket.js';
+import { belayVersion } from '../runtime/package.js';
+import { openRecorder } from '../runtime/recorder/recorder.js';
+import type { RunHeader } from '../runtime/recorder/types.js';
+import { Session } from '../runtime/session.js';
+import type { Status, Summary } from '../runtime/status.js';
+import { Memory } from '../shields/memory.js';
+import { type ConnectOptions, NO_OPERATOR, SILENT } from './connect.js';
+import type { Launch } from './launch-file.js';
+import { Cleanup, openRig, type Rig } from './rig.js';
+
+export interface RunOptions extends ConnectOptions {
+  /** Arm as soon as the robot is ready. Default: only a simulated robot. */
+  arm?: boolean;
+}
+
+const ARM_TIMEOUT_MS = 10_000;
+
+function headerOf(launch: Launch, { world }: Rig, memory: Memory): RunHeader {
+  const { name, seed } = launch.config;
+  const startedMs = performance.timeOrigin + performance.now();
+  const stamp = new Date(startedMs).toISOString().replace(/[-:]|\.\d+/g, '');
+  const onnxruntime: string = createRequire(import.meta.url)('onnxruntime-node/package.json').version;
+  return {
+    runId: `${stamp}-${name}-${randomBytes(3).toString('hex')}`,
+    name,
+    startedMs,
+    seed,
+    world,
+    launch: launch.resolved,
+    launchFolder: launch.folder,
+    versions: { belay: belayVersion(), node: process.versions.node, onnxruntime },
+    memory: memory.toJSON(),
+  };
+}
+
+/** Stands in for the operator until the run has one, and remembers an e-stop that came too early. */
+class EarlyOperator implements OperatorPort {
+  #operator = NO_OPERATOR;
+  #estop: OperatorRequest | undefined;
+
+  handOver(operator: OperatorPort): void {
+    this.#operator = operator;
+    if (this.#estop) void operator.request(this.#estop);
+  }
+
+  request(request: OperatorRequest): Promise<OperatorReply> {
+    if (this.#operator !== NO_OPERATOR || request.op !== 'estop') return this.#operator.request(request);
+    this.#estop = request;
+    return Promise.resolve({ ok: true, message: 'the run will start stopped' });
+  }
+
+  status() {
+    return this.#operator.status();
+  }
+}
+
+/** A launch file, running. */
+export class Run implements OperatorPort {
+  /** Resolves once the robot has the safe action and the log and the budgets are on disk. */
+  readonly finished: Promise<Summary>;
+  readonly #operator: Operator;
+
+  private constructor(
+    readonly session: Session,
+    /** Where `belay ctl` reaches it. */
+    readonly socket: string,
+    operator: Operator,
+    cleanup: Cleanup,
+  ) {
+    this.#operator = operator;
+    this.finished = session.ended.then(() => cleanup.close()).then(() => session.summary());
+  }
+
+  /** Checks everything, then starts the loop. If it throws, nothing was sent to the robot. */
+  static async start(launch: Launch, options: RunOptions = {}): Promise<Run> {
+    const cleanup = new Cleanup();
+    try {
+      return await Run.#start(launch, options, cleanup);
+    } catch (error) {
+      await cleanup.close();
+      throw launch.locate(error);
+    }
+  }
+
+  static async #start(launch: Launch, options: RunOptions, cleanup: Cleanup): Promise<Run> {
+    const { config } = launch;
+    const { log = SILENT } = options;
+    const port = new EarlyOperator();
+    const rig = await openRig(launch, { ...options, policy: launch.policy, operator: port, dryRun: false }, cleanup);
+    const { adapter, world, controller, settings } = rig;
+    const persistent = config.stateDir !== undefined || !world.robot.simulated;
+    const store = persistent ? cleanup.add(await BudgetStore.open(launch.stateDir)) : undefined;
+    const memory = store?.memory ?? new Memory();
+    const socket = cleanup.add(await serveOperator(port, config.socket ?? defaultSocketPath(config.name)));
+    const recorder = cleanup.add(await openRecorder(config.recording, headerOf(launch, rig, memory)));
+    const session = new Session(settings, { adapter, world, controller, recorder, memory, store, log });
+    const operator = new Operator(session, async () => {
+      const fresh = await (await WorkerController.load(launch.controllerSpec)).bind(world);
+      void session.loop.controller.close();
+      session.deploy(cleanup.add(fresh), 0);
+    });
+
+    session.tick();
+    // What goes wrong here goes wrong again on the first tick, where it becomes a fault with its reason in the log.
+    await warmUp(controller, world, session.loop.record.input, memory, 20);
+    if (config.clock === 'realtime' && !adapter.stepsOnCommand) await nextFrame(rig, session.timing.periodMs);
+    port.handOver(operator);
+    session.start();
+    if (options.arm ?? world.robot.simulated) void armWhenReady(session, operator);
+    return new Run(session, socket.address, operator, cleanup);
+  }
+
+  request(request: OperatorRequest): Promise<OperatorReply> {
+    return this.#operator.request(request);
+  }
+
+  status(): Status {
+    return this.#operator.status();
+  }
+}
+
+/** Waits until just after a frame, so that a timer started then finds each later frame new and not nearly stale. */
+async function nextFrame({ adapter }: Rig, periodMs: number): Promise<void> {
+  await new Promise<void>((resolve) => {
+    adapter.onFrame = resolve;
+    setTimeout(resolve, 2 * periodMs).unref();
+  });
+  await sleep(periodMs / 5);
+}
+
+/** Only ever leaves the first `disarmed`: it never overrules an operator who was quicker. */
+async function armWhenReady(session: Session, operator: Operator): Promise<void> {
+  const endMs = performance.now() + ARM_TIMEOUT_MS;
+  const { modes, loop } = session;
+  const waiting = () => modes.mode === 'disarmed' && modes.alarms === 0 && !session.stopping;
+  while (waiting() && loop.frames.problem(performance.now()) !== undefined && performance.now() < endMs)
+    await sleep(10);
+  if (!waiting()) return;
+  const { ok, message } = await operator.request({ op: 'arm', who: 'the launch' });
+  if (!ok && waiting()) modes.fault(message);
+}

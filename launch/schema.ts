@@ -1,0 +1,88 @@
+import { z } from 'zod';
+import { oneOf } from '../policies/parts.js';
+import { commandsSchema } from '../runtime/commands.js';
+import type { Parts } from '../runtime/plugins.js';
+import { recordingSchema } from '../runtime/recorder/recorder.js';
+import { taskSchema } from '../runtime/task.js';
+import { CLOCKS } from '../runtime/timing.js';
+import { limitsSchema } from '../shields/limits.js';
+
+export const LAUNCH_FORMAT_VERSION = 1;
+
+const reference = {
+  bundle: z.string().describe("The bundle's folder"),
+  model: z.string().optional().describe("An ONNX file, anywhere, that stands in for the bundle's main model"),
+};
+
+/** Only the word `false` switches a section off. An empty one is an error, so that a slip of indentation cannot. */
+const orOff = <Schema extends z.ZodType>(schema: Schema) => z.union([z.literal(false), schema]).optional();
+
+/** The launch file, with the adapters, shields and explorers that there are. */
+export function launchSchema({ adapters, simulators, shields, explorers }: Parts) {
+  return z.strictObject({
+    $schema: z.string().optional(),
+    version: z
+      .literal(LAUNCH_FORMAT_VERSION, `this Belay reads version ${LAUNCH_FORMAT_VERSION}`)
+      .default(LAUNCH_FORMAT_VERSION),
+    extends: z.string().optional().describe('A launch file that this one changes and adds to'),
+    name: z
+      .string()
+      .regex(/^[\p{L}\p{N}][\p{L}\p{N}_.-]{0,63}$/u, 'expected up to 64 letters, digits, dots, dashes and underscores')
+      .describe('Names the logs, the stored state and the control socket'),
+    rateHz: z
+      .number()
+      .positive()
+      .max(10_000)
+      .describe('Ticks a second. It must be the rate that the policy was trained at'),
+    clock: z
+      .enum(CLOCKS)
+      .default('realtime')
+      .describe('Tick on a timer, as frames arrive, or in lockstep with a simulator'),
+    seed: z.int().min(0).default(0),
+    episodes: z.int().min(1).optional().describe('End the run after so many episodes'),
+    steps: z.int().min(1).optional().describe('End the run after so many steps'),
+    onFault: z
+      .enum(['exit', 'wait'])
+      .optional()
+      .describe('Default: exit in a simulated run with an end, else wait for an operator'),
+    plugins: z
+      .array(z.string())
+      .default([])
+      .describe('Modules that export more adapters, simulators, shields or explorers'),
+    simulator: oneOf(simulators).optional(),
+    adapter: oneOf(adapters).prefault({ type: 'simulator' }),
+    policy: z.union([z.string(), z.strictObject(reference)]).describe('The baseline policy'),
+    backup: orOff(
+      z.union([
+        z.string(),
+        z.strictObject({
+          ...reference,
+          commands: z
+            .record(z.string(), z.array(z.number()))
+            .optional()
+            .describe("Fixed values in place of the operator's"),
+        }),
+      ]),
+    ).describe('The policy that acts when a shield refuses the baseline'),
+    commands: commandsSchema.default({}).describe('What the operator asks the policy for, such as a velocity'),
+    task: taskSchema.prefault({}),
+    limits: limitsSchema.prefault({}),
+    shields: z.strictObject(Object.fromEntries(shields.map(({ name, schema }) => [name, orOff(schema)]))).prefault({}),
+    exploration: orOff(oneOf(explorers)),
+    inference: z
+      .strictObject({
+        providers: z
+          .array(z.string())
+          .min(1)
+          .default(['cpu'])
+          .describe('ONNX Runtime execution providers, in order of preference'),
+        threads: z.int().min(1).max(256).default(1).describe('Threads for one model. One is fastest for small ones'),
+      })
+      .prefault({}),
+    recording: recordingSchema.prefault({}),
+    stateDir: z.string().optional().describe('Where spent budgets and accepted bundles are kept between runs'),
+    socket: z.string().optional().describe('The control socket. Default: one that `belay ctl` finds by itself'),
+  });
+}
+
+export type LaunchConfig = z.output<ReturnType<typeof launchSchema>>;

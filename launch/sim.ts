@@ -1,0 +1,32 @@
+import { ServedSimulator } from '../adapters/served-simulator.js';
+import { InputError, type Server } from '../adapters/types.js';
+import { partFor, typeOf } from '../policies/parts.js';
+import { RealTimeClock } from '../runtime/clock.js';
+import { adapterContext, type ConnectOptions, createSimulator, NO_OPERATOR } from './connect.js';
+import type { Launch } from './launch-file.js';
+import { Cleanup } from './rig.js';
+
+/** Serves a launch file's simulator as a robot, at the other end of its adapter; over ZeroMQ if that is in-process. */
+export async function serveSimulator(launch: Launch, options: ConnectOptions = {}): Promise<Server> {
+  const { config, parts } = launch;
+  const cleanup = new Cleanup();
+  try {
+    const inProcess = config.adapter.type === 'simulator';
+    const definition = partFor(parts.adapters, inProcess ? { type: 'zeromq' } : config.adapter);
+    if (!definition.serve)
+      throw new InputError(`a ${typeOf(definition)} adapter cannot serve a simulator`, { field: 'adapter.type' });
+    const settings = inProcess ? definition.schema.parse({ type: 'zeromq' }) : config.adapter;
+    const robot = new ServedSimulator(cleanup.add(await createSimulator(launch)), config.seed);
+    robot.onExpiry = () => options.log?.warn('the last command expired, so the robot has stopped');
+    const server = cleanup.add(
+      await definition.serve(settings, robot, adapterContext(launch, options, NO_OPERATOR, false)),
+    );
+    const clock = new RealTimeClock(1000 / config.rateHz, robot);
+    cleanup.add({ close: () => clock.stop() });
+    clock.start();
+    return { address: server.address, close: () => cleanup.close() };
+  } catch (error) {
+    await cleanup.close();
+    throw launch.locate(error);
+  }
+}
