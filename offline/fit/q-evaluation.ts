@@ -24,6 +24,7 @@ export interface QEvaluationOptions {
   costs?: string[];
   /** Indices into the observation; by default all. */
   features?: number[];
+  /** How many random features; by default one for each 100 steps, from 30 to 240. */
   waves?: number;
   members?: number;
   maxSteps?: number;
@@ -47,6 +48,8 @@ interface Member {
   free: number[];
 }
 
+/** How widely members disagree where there is no data, in standard deviations of Q over the data. */
+const PRIOR_SCALE = 10;
 const PROBES = 8;
 const KNOT_RATIO = 1.4;
 
@@ -67,10 +70,11 @@ export class QEvaluation {
   readonly #largest: number[];
 
   constructor(episodes: readonly Episode[], options: QEvaluationOptions) {
-    const { spaces, random, costs = [], waves = 240, members = 16, maxSteps = 60_000 } = options;
+    const { spaces, random, costs = [], members = 16, maxSteps = 60_000 } = options;
     const policy = clipped(options.policy, options.clip);
     const transitions = someTransitions(episodes, maxSteps, random);
     const encoder = fitEncoder(transitions, options.features ?? allFeatures(spaces), spaces);
+    const waves = options.waves ?? Math.min(240, Math.max(30, Math.round(transitions.length / 100)));
     const features = drawFeatures(encoder, waves, spaces, random);
     const size = features.vector.length;
     const target = new Float64Array(size + 1 + costs.length);
@@ -109,7 +113,7 @@ export class QEvaluation {
     const { gram, cross } = equations.matrices();
     const factor = ridged(gram, ridge);
     const solved = factor.solve(cross);
-    const prior = normals(size, ridge / Math.sqrt(size), this.#options.random).fill(0, 0, 1);
+    const prior = normals(size, (PRIOR_SCALE * ridge) / Math.sqrt(size), this.#options.random).fill(0, 0, 1);
     return {
       equations,
       ridge,

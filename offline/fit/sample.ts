@@ -1,10 +1,7 @@
 /** Takes a bounded random sample of episodes from any amount of data, and splits it three ways. */
 import { InputError } from '../../adapters/types.js';
-import { allFinite } from '../../policies/estimators/tabular/lookup.js';
 import type { Random } from '../../policies/random.js';
-import type { Spaces } from '../../policies/types.js';
 import type { Episode } from '../types.js';
-import { stepsOf } from './transitions.js';
 
 /** 128 MB of observations and actions, however wide they are. */
 const MAX_NUMBERS = 32_000_000;
@@ -22,6 +19,9 @@ export interface Sample {
   test: Episode[];
   /** The costs that every episode has. */
   costs: string[];
+  /** The step at which every episode that lasts so long is cut off. */
+  horizon?: number;
+  longest: number;
   read: { episodes: number; steps: number };
   notes: string[];
 }
@@ -52,26 +52,29 @@ function cut(episode: Episode, length: number): Episode[] {
   });
 }
 
-/** Throws unless the episode's numbers mean what the bundle's do, as far as its file can tell. */
-export function checkSpaces(episode: Episode, spaces: Spaces, file: string): void {
-  const fail = (problem: string) =>
-    new InputError(problem, { file, fix: 'Give data that was recorded with the same observation terms and action' });
-  const [observationSize, actionSize] = [spaces.observationSize, spaces.actionNames.length];
-  if (episode.observationSize !== observationSize || episode.actionSize !== actionSize) {
-    throw fail(
-      `has observations of ${episode.observationSize} and actions of ${episode.actionSize} numbers; ` +
-        `the bundle's have ${observationSize} and ${actionSize}`,
-    );
+/** Finds the length at which episodes are cut off, if there is one. */
+class Lengths {
+  longest = 0;
+  readonly #truncated = new Set<number>();
+  readonly #terminated = new Set<number>();
+
+  add({ firstStep, steps, whole, terminated }: Episode): void {
+    this.longest = Math.max(this.longest, firstStep + steps);
+    if (whole) (terminated ? this.#terminated : this.#truncated).add(steps);
   }
-  if (episode.recorded && episode.recorded.spaces.digest !== spaces.digest) {
-    throw fail("was recorded with other observation terms, scales, history or action mapping than the bundle's");
+
+  /** Every episode terminates at the same step: a time limit that was reported as a termination. */
+  get timeLimitTerminates(): boolean {
+    return this.#truncated.size === 0 && this.#terminated.size === 1 && this.#terminated.has(this.longest);
   }
-  const choices = spaces.actionChoices;
-  const stray =
-    choices && episode.actions.find((a, i) => !(Number.isInteger(a) && a >= 0 && a < choices[i % actionSize]));
-  if (stray !== undefined) throw fail(`has the action ${stray}; the bundle's are whole numbers below ${choices}`);
+
+  get horizon(): number | undefined {
+    const cutOff = this.#truncated.size === 1 && this.#truncated.has(this.longest);
+    return cutOff || this.timeLimitTerminates ? this.longest : undefined;
+  }
 }
 
+/** The numbers of `episodes` must be finite, as `readEpisodes` leaves them. */
 export async function sampleEpisodes(
   episodes: AsyncIterable<Episode> | Iterable<Episode>,
   maxSteps: number,
@@ -80,7 +83,8 @@ export async function sampleEpisodes(
   const read = { episodes: 0, steps: 0 };
   const notes: string[] = [];
   let kept: { episode: Episode; rank: number }[] = [];
-  let [keptSteps, most, worstRank, broken] = [0, maxSteps, 1, 0];
+  let [keptSteps, most, worstRank] = [0, maxSteps, 1];
+  const lengths = new Lengths();
   const costCounts = new Map<string, number>();
   // Each episode draws a rank and the lowest ranks stay, so the sample is uniform wherever the data stops.
   const trim = () => {
@@ -93,10 +97,7 @@ export async function sampleEpisodes(
   };
   for await (const whole of episodes) {
     if (whole.steps === 0) continue;
-    if (![whole.observations, whole.actions, whole.rewards, ...Object.values(whole.costs)].every(allFinite)) {
-      broken++;
-      continue;
-    }
+    lengths.add(whole);
     read.episodes++;
     read.steps += whole.steps;
     for (const name of Object.keys(whole.costs)) costCounts.set(name, (costCounts.get(name) ?? 0) + 1);
@@ -117,13 +118,12 @@ export async function sampleEpisodes(
     trim();
     chosen = kept.map(({ episode }) => episode);
   }
-  if (broken > 0) notes.push(`${broken} episodes were left out for holding NaN or infinity.`);
   if (chosen.length < LEAST_EPISODES) {
     throw new InputError(`the data has ${read.episodes} usable episodes of ${read.steps} steps in all`, {
       fix: `Record at least ${LEAST_EPISODES} episodes, or ${LEAST_EPISODES * LEAST_PIECE_STEPS} steps; 100 episodes are a sound start`,
     });
   }
-  if (keptSteps < read.steps) notes.push(`A random ${stepsOf(chosen)} of ${read.steps} steps were used (--max-steps).`);
+  if (keptSteps < read.steps) notes.push(`A random ${keptSteps} of ${read.steps} steps were used (--max-steps).`);
   if (chosen.length > read.episodes || chosen.filter(({ firstStep }) => firstStep > 0).length > chosen.length / 2) {
     notes.push('Long episodes were cut into pieces. Pieces of one episode are alike, so held-out figures may flatter.');
   }
@@ -131,6 +131,18 @@ export async function sampleEpisodes(
   for (const name of costCounts.keys()) {
     if (!costs.includes(name)) notes.push(`The cost "${name}" was left out, because some of the data lacks it.`);
   }
+  // One long run that was stopped is no evidence of a time limit.
+  const horizon = read.episodes > 1 ? lengths.horizon : undefined;
+  if (horizon && lengths.timeLimitTerminates) chosen = chosen.map((episode) => ({ ...episode, terminated: false }));
   const held = Math.round(chosen.length / 5);
-  return { test: chosen.splice(0, held), calibrate: chosen.splice(0, held), fit: chosen, costs, read, notes };
+  return {
+    test: chosen.splice(0, held),
+    calibrate: chosen.splice(0, held),
+    fit: chosen,
+    costs,
+    horizon,
+    longest: lengths.longest,
+    read,
+    notes,
+  };
 }
