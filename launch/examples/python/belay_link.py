@@ -1,0 +1,262 @@
+"""The robot's end of Belay's ZeroMQ protocol, version 1. Copy this file into your project and implement `Robot`."""
+
+import argparse
+import base64
+import ipaddress
+import json
+import math
+import struct
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import zmq
+from zmq.auth.certs import load_certificate
+from zmq.auth.thread import ThreadAuthenticator
+
+VERSION = 1
+HEADER = struct.Struct("<BBBBIQdd")
+MAGIC, FRAME, COMMAND = 0xBE, 1, 2
+LEASE_MS = 1000
+MAX_MESSAGE_BYTES = 1 << 20
+
+
+@dataclass
+class State:
+    """One frame: flat numbers for each float64 signal, bytes for each uint8 signal."""
+
+    signals: Mapping[str, Sequence[float] | bytes]
+    time_s: float
+    terminated: bool = False
+    truncated: bool = False
+
+
+class Robot(Protocol):
+    #: The fields of the welcome: name, simulated, resettable, signals and action.
+    description: dict[str, Any]
+
+    def apply(self, command: Sequence[float]) -> None:
+        """Takes a command that is whole, finite and in time."""
+
+    def stop(self) -> None:
+        """The deadman. Brings the robot to a safe rest until the next `apply`."""
+
+    def step(self, period_s: float) -> None:
+        """Advances a simulation by one period. Hardware has nothing to do here."""
+
+    def reset(self, seed: int) -> None: ...
+
+    def read(self) -> State: ...
+
+
+@dataclass
+class Peer:
+    address: bytes
+    mode: str
+    encoding: str
+    heard_ms: float
+    episode: int = 0
+    frames: int = 0
+    commands: int = 0
+
+
+def now_ms() -> float:
+    return time.monotonic() * 1000
+
+
+def finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+class Link:
+    def __init__(self, robot: Robot, socket: "zmq.Socket[bytes]", rate_hz: float) -> None:
+        self.robot, self.socket, self.rate_hz = robot, socket, rate_hz
+        self.controller: Peer | None = None
+        self.expires_ms = math.inf
+
+    def run(self) -> None:
+        """Serves for ever. However this ends, the robot is stopped."""
+        period_ms = 1000 / self.rate_hz
+        due_ms = now_ms()
+        try:
+            while True:
+                if self.socket.poll(max(0, math.ceil(min(due_ms, self.expires_ms) - now_ms()))):
+                    address, *parts = self.socket.recv_multipart()
+                    try:
+                        message = self.parse(*parts)
+                    except (ValueError, KeyError, TypeError, OverflowError, RecursionError, struct.error):
+                        print("dropped a malformed message", file=sys.stderr)
+                    else:
+                        self.handle(address, message)
+                if now_ms() >= self.expires_ms:
+                    self.halt()
+                    print("deadman: the last command expired", file=sys.stderr)
+                if now_ms() >= due_ms:
+                    due_ms = max(due_ms + period_ms, now_ms())
+                    if not (self.controller and self.controller.mode == "lockstep"):
+                        self.advance()
+        finally:
+            self.halt()
+
+    def halt(self) -> None:
+        self.expires_ms = math.inf
+        self.robot.stop()
+
+    def advance(self) -> None:
+        self.robot.step(1 / self.rate_hz)
+        if self.controller:
+            self.send_frame(self.controller)
+
+    def parse(self, data: bytes) -> dict[str, Any]:
+        """Raises unless the message has every field that `handle` reads, each of the right type."""
+        size = len(self.robot.description["action"]["names"])
+        message: dict[str, Any]
+        if data[:1] == b"{":
+            message = json.loads(data)
+        else:
+            magic, version, kind, _, *stamp = HEADER.unpack_from(data)
+            if (magic, kind) != (MAGIC, COMMAND):
+                raise ValueError
+            message = dict(zip(("episode", "sequence", "clockMs", "validMs"), stamp), type="command", version=version)
+            message["values"] = struct.unpack(f"<{size}d", data[HEADER.size :])
+        if message["version"] != VERSION:
+            return {"type": "other version"}
+        if message["type"] == "command":
+            numbers = [*message["values"], *(message[key] for key in ("episode", "sequence", "clockMs", "validMs"))]
+            good = len(message["values"]) == size and all(map(math.isfinite, numbers)) and message["validMs"] > 0
+        elif message["type"] == "reset":
+            good = type(message["episode"]) is type(message["seed"]) is int and 0 <= message["episode"] < 2**32
+        elif message["type"] == "hello":
+            good = message["mode"] in ("realtime", "lockstep", "observe") and message["encoding"] in ("binary", "json")
+            good = good and message["rateHz"] > 0
+        else:
+            good = message["type"] == "bye"
+        if not good:
+            raise ValueError
+        return message
+
+    def handle(self, address: bytes, message: dict[str, Any]) -> None:
+        peer, kind = self.controller, message["type"]
+        if kind == "other version":
+            self.send(address, "refusal", reason=f"it speaks protocol version {VERSION}")
+        elif peer is None or peer.address != address:
+            if kind == "hello":
+                self.greet(Peer(address, message["mode"], message["encoding"], now_ms()), message["rateHz"])
+        else:
+            peer.heard_ms = now_ms()
+            if kind == "command":
+                self.obey(peer, message)
+            elif kind == "reset" and message["episode"] != peer.episode and self.robot.description.get("resettable"):
+                peer.episode = message["episode"]
+                self.halt()
+                self.robot.reset(message["seed"])
+                self.send_frame(peer)
+            elif kind == "bye":
+                self.controller = None
+
+    def greet(self, peer: Peer, rate_hz: float) -> None:
+        if peer.mode != "observe" and self.controller and now_ms() - self.controller.heard_ms < LEASE_MS:
+            self.send(peer.address, "refusal", reason="another controller is driving it", retry=True)
+        elif peer.mode == "lockstep" and not self.robot.description.get("simulated"):
+            self.send(peer.address, "refusal", reason="hardware cannot run in lockstep")
+        elif peer.mode == "lockstep" and rate_hz != self.rate_hz:
+            self.send(peer.address, "refusal", reason=f"it steps at {self.rate_hz:g} Hz, not at {rate_hz:g} Hz")
+        else:
+            if peer.mode != "observe":
+                self.controller = peer
+            self.send(peer.address, "welcome", **self.robot.description)
+            self.send_frame(peer)
+
+    def obey(self, peer: Peer, command: dict[str, Any]) -> None:
+        if command["sequence"] <= peer.commands or command["episode"] != peer.episode:
+            return
+        peer.commands = command["sequence"]
+        if peer.mode == "lockstep":
+            self.robot.apply(command["values"])
+            self.advance()
+            self.halt()
+        elif 0 <= now_ms() - command["clockMs"] <= command["validMs"]:
+            self.robot.apply(command["values"])
+            self.expires_ms = now_ms() + command["validMs"]
+
+    def send(self, address: bytes, kind: str, **fields: Any) -> None:
+        text = json.dumps({"type": kind, "version": VERSION, **fields}, allow_nan=False)
+        self.socket.send_multipart([address, text.encode()])
+
+    def send_frame(self, peer: Peer) -> None:
+        state = self.robot.read()
+        peer.frames += 1
+        values = {signal["name"]: state.signals[signal["name"]] for signal in self.robot.description["signals"]}
+        if peer.encoding == "json":
+            signals = {
+                name: base64.b64encode(value).decode() if isinstance(value, bytes) else list(map(finite, value))
+                for name, value in values.items()
+            }
+            stamp = {"episode": peer.episode, "sequence": peer.frames, "clockMs": now_ms()}
+            ends = {"terminated": state.terminated, "truncated": state.truncated}
+            self.send(peer.address, "frame", **stamp, **ends, timeS=finite(state.time_s), signals=signals)
+            return
+        flags = state.terminated | state.truncated << 1
+        header = HEADER.pack(MAGIC, VERSION, FRAME, flags, peer.episode, peer.frames, now_ms(), state.time_s)
+        numbers = [number for value in values.values() if not isinstance(value, bytes) for number in value]
+        images = [value for value in values.values() if isinstance(value, bytes)]
+        body = struct.pack(f"<{len(numbers)}d", *numbers)
+        self.socket.send_multipart([peer.address, b"".join([header, body, *images])])
+
+
+@dataclass
+class OnlyKey:
+    """Tells pyzmq's authenticator to admit one public key."""
+
+    key: bytes
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        return key == self.key
+
+
+def is_local(endpoint: str) -> bool:
+    try:
+        host = endpoint.removeprefix("tcp://").rpartition(":")[0].strip("[]")
+        return endpoint.startswith("ipc://") or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def arguments(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--endpoint", default="tcp://127.0.0.1:5555", help="where to listen")
+    parser.add_argument("--rate-hz", type=float, default=50, help="frames a second")
+    parser.add_argument("--keys", type=Path, help="a folder with robot.key_secret and belay.key, from `belay keygen`")
+    parser.add_argument("--insecure", action="store_true", help="listen beyond this host without keys")
+    return parser
+
+
+def serve(robot: Robot, options: argparse.Namespace) -> None:
+    """Listens as the options of `arguments` say, until interrupted."""
+    if not (is_local(options.endpoint) or options.keys or options.insecure):
+        sys.exit(f"{options.endpoint} is not a loopback address: give --keys, or opt out with --insecure")
+    if not 0 < options.rate_hz < math.inf:
+        sys.exit("--rate-hz must be a positive number")
+    context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+    socket = context.socket(zmq.ROUTER)
+    socket.maxmsgsize, socket.sndhwm, socket.linger, socket.ipv6 = MAX_MESSAGE_BYTES, 16, 0, "[" in options.endpoint
+    gate = ThreadAuthenticator(context)
+    try:
+        if options.keys:
+            gate.start()
+            gate.configure_curve_callback("*", OnlyKey(load_certificate(options.keys / "belay.key")[0]))
+            socket.curve_secretkey = load_certificate(options.keys / "robot.key_secret")[1] or b""
+            socket.curve_server = True
+        socket.bind(options.endpoint)
+        print(f"listening on {options.endpoint}", file=sys.stderr)
+        Link(robot, socket, options.rate_hz).run()
+    except (OSError, zmq.ZMQError) as error:
+        sys.exit(f"cannot serve {options.endpoint}: {error}")
+    except KeyboardInterrupt:
+        pass
+    finally:
+        gate.stop()
+        socket.close()
