@@ -2,9 +2,10 @@
 import { createHash } from 'node:crypto';
 import { closeSync, copyFileSync, mkdirSync, openSync, readdirSync, readSync, realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, posix, sep } from 'node:path';
+import { z } from 'zod';
 import { InputError, messageOf, RunError } from '../adapters/types.js';
-import { ConfigFile, suggest } from './config-file.js';
-import type { Fail } from './fields.js';
+import { ConfigFile, suggest, validate } from './config-file.js';
+import { type Fail, versionField } from './fields.js';
 import { externalWeights } from './onnx-file.js';
 import type { BundleReference } from './types.js';
 
@@ -89,7 +90,10 @@ export function readManifest({ bundle }: BundleReference): ConfigFile {
   if (!isFileWithin(file, bundle)) {
     throw new InputError(`has no ${MANIFEST} of its own`, { file: bundle, fix: 'belay init writes one' });
   }
-  return new ConfigFile(file);
+  const manifest = new ConfigFile(file);
+  // Before anything else, or a newer format would be refused for its first new key.
+  validate(z.looseObject({ version: versionField(MANIFEST) }), manifest.data, (...fault) => manifest.error(...fault));
+  return manifest;
 }
 
 /** Every visible file under the folder, with the reference's `model` and its weights in place of the main model's. */

@@ -1,8 +1,18 @@
-import { basename, resolve } from 'node:path';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join, resolve } from 'node:path';
 import type { z } from 'zod';
-import { messageOf } from '../adapters/types.js';
+import { InputError, messageOf } from '../adapters/types.js';
 import { type ActorPlan, BundleActor, type MemberPlan } from './actor.js';
-import { type BundleFiles, findFile, hashFiles, listBundleFiles, modelFiles, readManifest } from './bundle-files.js';
+import {
+  type BundleFiles,
+  copyFiles,
+  findFile,
+  hashFiles,
+  listBundleFiles,
+  modelFiles,
+  readManifest,
+} from './bundle-files.js';
 import { type FieldPath, fieldPath, suggest } from './config-file.js';
 import { loadEstimators } from './estimators/index.js';
 import { type Fail, readJson, within } from './fields.js';
@@ -28,6 +38,24 @@ export interface BundleSource {
 }
 
 type LoadModel = (name: string, path: FieldPath) => Promise<Model>;
+
+/**
+ * ONNX Runtime maps external weights into memory, so exporting again over them would change, or crash, a policy that
+ * is driving a robot. It gets a copy, which is unlinked at once. Listing the files also checks where they lie.
+ */
+async function loadPrivately(path: string, options: InferenceOptions | undefined): Promise<Model> {
+  const files = modelFiles(basename(path), path);
+  if (files.size === 1) return Model.load(path, options);
+  const folder = mkdtempSync(join(tmpdir(), 'belay-model-'));
+  try {
+    copyFiles(files, folder);
+    return await Model.load(join(folder, basename(path)), options);
+  } catch (error) {
+    throw error instanceof InputError ? new InputError(error.problem, { ...error.blame, file: path }) : error;
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
 
 async function planMembers(source: BundleSource, { layout }: BundleSpaces, load: LoadModel): Promise<MemberPlan[]> {
   const { config, files, fail } = source;
@@ -109,9 +137,7 @@ export async function openBundle(source: BundleSource, options?: InferenceOption
   };
   const load: LoadModel = async (name, at) => {
     const path = findFile(files, name, within(fail, ...at));
-    // ONNX Runtime opens external weights by itself, so where they lie is checked first.
-    modelFiles(name, path);
-    if (!models.has(path)) models.set(path, await Model.load(path, options));
+    if (!models.has(path)) models.set(path, await loadPrivately(path, options));
     return models.get(path) as Model;
   };
   const parsed = new Map<string, unknown>();

@@ -72,7 +72,7 @@ export class Graph {
   readonly #model: Model;
   readonly #feeds: Feed[];
   readonly #tensors: Record<string, Tensor> = {};
-  readonly #fetches: Record<string, Tensor | null> = {};
+  readonly #fetches: Record<string, Tensor> = {};
   readonly #outputs: { name: string; size: number; data: Float64Array }[] = [];
   readonly #probe: Record<string, Tensor>;
   readonly #rows: number;
@@ -107,7 +107,9 @@ export class Graph {
     if (!output) {
       output = { name, size, data: new Float64Array(size * this.#rows) };
       this.#outputs.push(output);
-      this.#fetches[name] = null;
+      this.#fetches[name] = Model.tensor(this.#model.outputs.find((port) => port.name === name) as Port, [
+        ...this.#probe[name].dims,
+      ]);
     }
     const { data } = output;
     const read = () => {
@@ -129,14 +131,8 @@ export class Graph {
           }
         }
       }
-      const results = this.#model.run(this.#tensors, this.#fetches);
-      for (const { name, size, data } of this.#outputs) {
-        const result = results[name];
-        if (result.data.length !== size * this.#batch) {
-          throw new Error(`Output "${name}" has ${result.data.length} numbers; at load it had ${size * this.#batch}`);
-        }
-        readTensor(result, data, first * size);
-      }
+      this.#model.run(this.#tensors, this.#fetches);
+      for (const { name, size, data } of this.#outputs) readTensor(this.#fetches[name], data, first * size);
     }
     this.fresh = true;
   }

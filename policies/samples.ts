@@ -15,8 +15,10 @@ const stepSchema = z.strictObject({
   budgetLeft: z.number().min(0).max(1).default(1),
 });
 
-export const samplesSchema = z.strictObject({
-  version: versionField('a samples file'),
+const versioned: z.ZodType = z.looseObject({ version: versionField('a samples file') });
+
+const samplesSchema = z.strictObject({
+  version: z.literal(1),
   tolerance: z.number().positive().max(0.1).default(1e-4).describe('Absolute, or relative for numbers above 1'),
   episodes: z
     .array(
@@ -41,7 +43,7 @@ const CAUSES =
   'and that the samples hold observations from before the normaliser';
 
 export function checkSamples(file: string, plan: ActorPlan): void {
-  const { tolerance, episodes } = readJson(file, samplesSchema);
+  const { tolerance, episodes } = readJson(file, versioned.pipe(samplesSchema));
   const agree = (found: number, expected: number) =>
     Math.abs(found - expected) <= tolerance * Math.max(1, Math.abs(expected));
   const random = seededRandom(0);

@@ -1,8 +1,10 @@
 /** What a bundle's numbers mean, apart from any network: its spaces, and how they meet a robot. */
 import { createHash } from 'node:crypto';
+import { InputError } from '../adapters/types.js';
 import { type ActionLayout, ActionMapping, layOutAction } from './action-mapping.js';
 import type { CopyableActor } from './actor.js';
 import { BoundPolicy } from './bound-policy.js';
+import { suggest } from './config-file.js';
 import { type Fail, within } from './fields.js';
 import { type Layout, layOut } from './observation/layout.js';
 import { bindTerms } from './observation/observer.js';
@@ -62,6 +64,12 @@ export class BundleSpaces {
       const problem = `the policy was trained at ${this.#rateHz} Hz, but the run is at ${world.rateHz} Hz`;
       throw fail(['rateHz'], problem, 'Set rateHz in the launch file to the rate of training');
     }
+    const read = layout.terms.flatMap(({ config }) => (config.type === 'command' ? [config.command] : []));
+    const known = [...world.commands.map(({ name }) => name), ...read];
+    const stray = Object.keys(options.commands ?? {}).find((name) => !known.includes(name));
+    // A misspelt name would leave a backup following the operator's command.
+    if (stray !== undefined)
+      throw new InputError(`no command is named "${stray}"`, { fix: suggest(stray, [...new Set(known)]) });
     return new BoundPolicy({
       layout,
       readers: bindTerms(layout, world, options, fail),

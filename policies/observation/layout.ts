@@ -32,7 +32,8 @@ export interface Layout {
   history?: HistoryConfig;
 }
 
-function defaultName(config: TermConfig): string {
+export function termName(config: TermConfig): string {
+  if (config.name !== undefined) return config.name;
   if (config.type === 'command') return config.command;
   return config.type === undefined || config.type === 'signal' || config.type === 'image' ? config.signal : config.type;
 }
@@ -42,8 +43,8 @@ function describeTerm(config: TermConfig, taken: string[], actionSize: number, f
   const size = definition.size(config, actionSize, fail);
   if (size > MAX_VALUES) throw fail([], `has ${size} numbers; the limit is ${MAX_VALUES}`);
   if (config.name !== undefined && taken.includes(config.name)) throw fail(['name'], `"${config.name}" is taken`);
-  let name = config.name ?? defaultName(config);
-  for (let n = 2; taken.includes(name); n++) name = `${defaultName(config)}_${n}`;
+  let name = termName(config);
+  for (let n = 2; taken.includes(name); n++) name = `${termName(config)}_${n}`;
   const numbers = (key: 'offset' | 'scale', neutral: number) => {
     const given = config[key] ?? neutral;
     return expand(

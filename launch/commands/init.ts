@@ -1,0 +1,64 @@
+import { readdirSync, statSync, writeFileSync } from 'node:fs';
+import { basename, extname, join, resolve } from 'node:path';
+import type { Command } from 'commander';
+import { InputError, messageOf } from '../../adapters/types.js';
+import { copyFiles, MANIFEST } from '../../policies/bundle-files.js';
+import { TODO } from '../init/commented-yaml.js';
+import { manifestText, recognise } from '../init/recognise.js';
+import { log, printResult } from '../terminal.js';
+
+interface Options {
+  out?: string;
+  deploy?: string;
+  joints?: string[];
+  json?: boolean;
+}
+
+function refuseToOverwrite(folder: string): void {
+  const stats = statSync(folder, { throwIfNoEntry: false });
+  if (stats && (!stats.isDirectory() || readdirSync(folder).length > 0)) {
+    throw new InputError('exists already', { file: folder, fix: 'Give a new or empty folder as --out' });
+  }
+}
+
+async function init(model: string, options: Options): Promise<void> {
+  const recognition = await recognise(model, options);
+  const { facts, exporter, draft } = recognition;
+  const folder = resolve(options.out ?? basename(model, extname(model)));
+  const name = basename(folder);
+  const bundle = join(folder, 'bundle');
+  const texts = { [join(bundle, MANIFEST)]: manifestText(recognition, name) };
+  try {
+    refuseToOverwrite(folder);
+    copyFiles(facts.files, bundle);
+    for (const [file, text] of Object.entries(texts)) writeFileSync(file, text);
+  } catch (error) {
+    throw error instanceof InputError ? error : new InputError(messageOf(error), { field: '--out' });
+  }
+
+  for (const doubt of draft.doubts) log.warn(doubt);
+  const written = Object.entries(texts).map(([file, text]) => ({ file, toFillIn: text.split(TODO).length - 1 }));
+  const launch = join(folder, 'launch.yaml');
+  printResult(
+    options.json,
+    { exporter: exporter.id, bundle, launch, written, doubts: draft.doubts },
+    [
+      `The model is from ${exporter.title}. Wrote:`,
+      ...written.map(({ file, toFillIn }) => `  ${file} (${toFillIn} ${TODO})`),
+      `Replace each ${TODO}, then run: belay check ${launch}`,
+    ].join('\n'),
+  );
+}
+
+export function define(command: Command): void {
+  command
+    .description('write a bundle and a launch file for a model, with what it does not tell left to fill in')
+    .argument('<model>', 'an ONNX file')
+    .option('--out <folder>', "a new or empty folder (default: the model's name)")
+    .option('--deploy <file>', "Unitree's deploy.yaml, if it is not beside the model or in ../params")
+    .option('--joints <names>', "with a deploy.yaml: the robot's joints in its SDK's order, joined by commas", (text) =>
+      text.split(',').map((name) => name.trim()),
+    )
+    .option('--json', 'print the result as JSON')
+    .action(init);
+}

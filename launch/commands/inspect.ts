@@ -1,0 +1,96 @@
+import { statSync } from 'node:fs';
+import type { Command } from 'commander';
+import { loadBundle } from '../../policies/bundle.js';
+import type { Port } from '../../policies/model.js';
+import { recognise } from '../init/recognise.js';
+import { printResult } from '../terminal.js';
+
+/** Text from a file of unknown origin must not move the cursor or run on for pages. */
+function shown(text: string): string {
+  const plain = text.replace(/\p{Cc}/gu, ' ');
+  return plain.length > 300 ? `${plain.slice(0, 300)}...` : plain;
+}
+
+function section(title: string, lines: string[]): string[] {
+  return lines.length > 0 ? [`${title}:`, ...lines.map((line) => `  ${shown(line)}`)] : [];
+}
+
+const portLine = ({ name, type, shape }: Port) => `${name}  ${type} [${shape.join(', ')}]`;
+
+async function inspectModel(file: string, deploy: string | undefined): Promise<[object, string[]]> {
+  const { facts, exporter, evidence, draft } = await recognise(file, { deploy });
+  const { producer, opset, parameters, inputs, metadata, normalizes } = facts;
+  const outputs = facts.outputs.map(({ name, type, shape, sampled }) => ({ name, type, shape, sampled }));
+  const externalWeights = [...facts.files.keys()].slice(1);
+  const { remarks, doubts } = draft;
+  return [
+    {
+      exporter: exporter.id,
+      evidence,
+      producer,
+      opset,
+      parameters,
+      inputs,
+      outputs,
+      normalizes,
+      externalWeights,
+      metadata,
+      remarks,
+      doubts,
+    },
+    [
+      shown(`From ${exporter.title}: ${evidence}.`),
+      shown(`Written by ${producer || 'an unnamed program'}, opset ${opset}, ${parameters} parameters.`),
+      `The graph ${normalizes ? 'begins' : 'does not begin'} with a normaliser.`,
+      ...section('Inputs', inputs.map(portLine)),
+      ...section(
+        'Outputs',
+        outputs.map((port) => portLine(port) + (port.sampled ? '  (drawn at random)' : '')),
+      ),
+      ...section('External weights', externalWeights),
+      ...section(
+        'Metadata',
+        Object.entries(metadata).map(([key, value]) => `${key}: ${value}`),
+      ),
+      ...section('Remarks', remarks),
+      ...section('To check', doubts),
+    ],
+  ];
+}
+
+async function inspectBundle(folder: string, model: string | undefined): Promise<[object, string[]]> {
+  const bundle = await loadBundle({ bundle: folder, model });
+  const { name, hash, spaces, members } = bundle;
+  const { recurrent } = bundle.actor();
+  const estimators = Object.entries(bundle.estimators).flatMap(([kind, found]) => (found ? [kind] : []));
+  bundle.close();
+  let end = 0;
+  const slices = spaces.observation.map((slice) => {
+    end += slice.size;
+    return `${`${end - slice.size}:${end}`.padEnd(10)}${slice.name}`;
+  });
+  return [
+    { name, hash, spaces, members, recurrent, estimators },
+    [
+      `Bundle ${shown(name)}${recurrent ? ', recurrent' : ''}${members > 1 ? `, ${members} members` : ''}`,
+      `Hash ${hash}`,
+      ...section('Observation', slices),
+      ...section('Action', spaces.actionNames),
+      ...section('Estimators', estimators),
+    ],
+  ];
+}
+
+export function define(command: Command): void {
+  command
+    .description("show a model's ports, metadata and exporter, or a bundle's hash and spaces")
+    .argument('<model>', 'an ONNX file or a bundle folder')
+    .option('--deploy <file>', "Unitree's deploy.yaml, if it is not beside the model or in ../params")
+    .option('--model <file>', "an ONNX file that stands in for the bundle's main model")
+    .option('--json', 'print the result as JSON')
+    .action(async (path: string, options: { deploy?: string; model?: string; json?: boolean }) => {
+      const folder = statSync(path, { throwIfNoEntry: false })?.isDirectory();
+      const [result, lines] = await (folder ? inspectBundle(path, options.model) : inspectModel(path, options.deploy));
+      printResult(options.json, result, lines.join('\n'));
+    });
+}
