@@ -23,6 +23,8 @@ export class WriterThread {
     this.#worker = new Worker(workerPath('runtime/recorder/writer-worker'), {
       workerData: { ...data, status: this.status.buffer, port: port2 } satisfies WriterData,
       transferList: [port2],
+      // Flags of the main script, such as --input-type, would keep the thread from starting.
+      execArgv: [],
       resourceLimits: { maxYoungGenerationSizeMb: 4 },
     });
     this.#worker.unref();

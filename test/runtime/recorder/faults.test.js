@@ -1,0 +1,186 @@
+import { readdirSync, readFileSync, renameSync, rmSync, statfsSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterAll, beforeAll, beforeEach, expect, test, vi } from 'vitest';
+import { belayJson, root, scratch, start, until } from '../../support.js';
+import { readAll, SyntheticRun } from './synthetic-run.js';
+
+const control = join(scratch(), 'disk');
+const disk = (fault) => {
+  writeFileSync(`${control}.new`, fault);
+  renameSync(`${control}.new`, control);
+};
+
+beforeAll(() => {
+  vi.stubEnv('NODE_OPTIONS', `--require=${JSON.stringify(join(root, 'test/runtime/recorder/faulty-disk.cjs'))}`);
+  vi.stubEnv('BELAY_TEST_DISK', control);
+});
+beforeEach(() => disk(''));
+afterAll(() => vi.unstubAllEnvs());
+
+const bytesIn = (path) => readdirSync(path).reduce((sum, name) => sum + statSync(join(path, name)).size, 0);
+const written = (run) =>
+  until(async () => (await readAll(run.recorder.path).catch(() => {}))?.ticks.length === run.ticks, 'a flush');
+
+/** Every tick is in the log once and in order, or is counted by the gap that stands in its place. */
+function expectAccounted({ records }, ticks) {
+  let next = 0;
+  for (const { tick, event } of records) {
+    if (tick) expect(tick.input.tick).toBe(next++);
+    if (event?.kind === 'gap') next += event.ticks;
+    if (event) expect(event.tick).toBe(next);
+  }
+  expect(next).toBe(ticks);
+}
+
+test.each([
+  ['full', /the disk is full/],
+  ['die', /the recorder died/],
+  ['die-after', /the recorder died/],
+  ['hang', /has not written for 1500 ms/],
+])('after "%s" the failure is reported, and recovery loses and doubles nothing', async (fault, reason) => {
+  const run = await SyntheticRun.open({ dir: scratch(), stallMs: 1500, flushMs: 20 });
+  run.play(9);
+  await written(run);
+  disk(fault);
+  run.play(9);
+  expect(await until(() => run.recorder.failure)).toMatch(reason);
+  run.event('mode', { mode: 'fault' });
+  run.play(9);
+  if (fault !== 'hang') await expect(run.recorder.recover()).rejects.toMatchObject({ name: 'RunError' });
+  disk('');
+  await run.recorder.recover();
+  expect(run.recorder.failure).toBeUndefined();
+  run.play(9);
+
+  const log = await readAll(await run.close());
+  expect(log.events.map(({ kind }) => kind)).toEqual(['episode', 'episode', 'mode', 'episode', 'episode']);
+  expect(log.records.filter(({ type }) => type === 'deployment')).toHaveLength(1);
+  expectAccounted(log, 40);
+});
+
+test('closing replaces a dead writer, and says so if that fails too', async () => {
+  for (const mended of [true, false]) {
+    disk('');
+    const run = await SyntheticRun.open({ dir: scratch(), flushMs: 20 });
+    run.play(9);
+    await written(run);
+    disk('full');
+    run.play(9);
+    await until(() => run.recorder.failure);
+    if (mended) disk('');
+    const { ticks, gaps } = await readAll(await run.close());
+    expect(ticks).toHaveLength(mended ? 20 : 10);
+    expect(gaps.map(({ reason }) => reason)).toEqual(mended ? [] : [expect.stringMatching(/breaks off/)]);
+    expect(run.recorder.failure).toEqual(mended ? undefined : expect.stringMatching(/disk is full/));
+  }
+});
+
+test('a slow disk costs a lockstep run only time', async () => {
+  disk('slow');
+  const run = await SyntheticRun.open({ dir: scratch(), bufferMb: 0.5 });
+  let waits = 0;
+  for (let i = 0; i < 50; i++) {
+    run.play(9);
+    waits += run.recorder.congested;
+    await run.pace();
+  }
+  disk('');
+  const log = await readAll(await run.close());
+  expect(waits).toBeGreaterThan(0);
+  expect([run.recorder.failure, log.ticks.length, log.gaps]).toEqual([undefined, 500, []]);
+});
+
+test('a run that cannot wait loses ticks but no event, is told, and the log counts them', async () => {
+  disk('slow');
+  const run = await SyntheticRun.open({ dir: scratch(), bufferMb: 0.1 });
+  for (let i = 0; i < 100; i++) run.play(9);
+  expect(run.recorder.failure).toMatch(/too slow/);
+  disk('');
+  await run.recorder.recover();
+  run.play(9);
+  const log = await readAll(await run.close());
+  expect(run.recorder.failure).toBeUndefined();
+  expect(log.events.filter(({ kind }) => kind === 'episode')).toHaveLength(101);
+  expect(log.gaps.length).toBeGreaterThan(0);
+  expect(log.ticks.at(-10).input.tick).toBe(1000);
+  expectAccounted(log, 1010);
+});
+
+test('a quota faults the run before anything is lost, then stops ticks, and deletes nothing', async () => {
+  const old = 'x'.repeat(200_000);
+  const dir = scratch({ 'old/old_0000.mcap': old, 'notes.txt': old });
+  const recording = { dir, quotaMb: 0.5, rotateMb: 0.05, bufferMb: 0.2, flushMs: 20 };
+  const run = await SyntheticRun.open(recording);
+  while (!run.recorder.failure) {
+    run.play(9);
+    await run.pace();
+  }
+  const alarmTick = run.ticks;
+  expect(run.recorder.failure).toMatch(/quota of 0.5 MB/);
+  run.event('mode', { mode: 'fault' });
+  const idling = setInterval(() => {
+    for (let i = 0; i < 20; i++) run.idle('safe');
+  }, 5);
+  await until(async () => bytesIn(run.recorder.path) > 0.295e6, 'the quota to fill');
+  await sleep(100);
+  await expect(run.recorder.recover()).rejects.toThrow(/quota/);
+  clearInterval(idling);
+  await expect(SyntheticRun.open(recording, { runId: 'next' })).rejects.toThrow(/Cannot record: .*quota/);
+  expect(bytesIn(run.recorder.path)).toBeLessThan(0.33e6);
+  expect(readFileSync(join(dir, 'old/old_0000.mcap'), 'utf8')).toBe(old);
+
+  rmSync(join(dir, 'old'), { recursive: true });
+  await run.recorder.recover();
+  run.play(9);
+  const log = await readAll(await run.close());
+  expect(log.ticks[alarmTick - 1].input.tick).toBe(alarmTick - 1);
+  expect(log.gaps.some(({ reason }) => /quota/.test(reason))).toBe(true);
+  expect(log.events.some(({ mode }) => mode === 'fault')).toBe(true);
+  expect(log.ticks.at(-1).input.tick).toBe(run.ticks - 1);
+  expectAccounted(log, run.ticks);
+});
+
+test('a run does not start on a disk that is all but full', async () => {
+  const dir = scratch();
+  const { blocks, bsize } = statfsSync(dir);
+  await expect(SyntheticRun.open({ dir, keepFreeMb: (blocks * bsize) / 1e6 })).rejects.toThrow(/disk of .* is full/);
+  expect(readdirSync(dir)).toEqual([]);
+});
+
+/** Records at about 50 Hz in its own process, and prints the number of each tick. */
+function startRecording(recording) {
+  const script = `
+    import { SyntheticRun } from './test/runtime/recorder/synthetic-run.js';
+    const run = await SyntheticRun.open(${JSON.stringify(recording)});
+    setInterval(() => {
+      run.step(run.ticks);
+      console.log(run.recorder.failure ?? run.ticks);
+    }, 20);`;
+  const child = start(process.execPath, ['--input-type=module', '--eval', script]);
+  return Object.assign(child, { last: () => child.stdout.trim().split('\n').at(-1) });
+}
+
+test('after kill -9 the log exports, short of less than a second, and says that it breaks off', async () => {
+  const dir = scratch();
+  const child = startRecording({ dir });
+  await until(async () => child.last() > 75 && (await readAll(dir).catch(() => {})));
+  child.child.kill('SIGKILL');
+  await child.done;
+  const { transitions, warnings } = await belayJson(['export', dir, '--out', join(scratch(), 'data.hdf5')]);
+  expect(child.last() - transitions).toBeLessThan(50);
+  expect(warnings).toEqual([expect.stringMatching(/the log breaks off/)]);
+});
+
+test('a process that was suspended does not take its writer for hung', async () => {
+  const dir = scratch();
+  const child = startRecording({ dir, stallMs: 1000 });
+  await until(() => readAll(dir).catch(() => {}));
+  child.child.kill('SIGSTOP');
+  await sleep(1500);
+  const before = Number(child.last());
+  child.child.kill('SIGCONT');
+  await until(() => !(child.last() < before + 10));
+  child.child.kill('SIGKILL');
+  expect(child.stdout).toMatch(/^[\d\n]+$/);
+});
