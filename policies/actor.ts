@@ -30,6 +30,8 @@ export interface ActorPlan {
   /** Undefined for a single policy. */
   draw?: 'step' | 'episode';
   latent?: LatentConfig;
+  /** The main model is another network than the one that the head was written for. */
+  foreignModel?: boolean;
   actionSize: number;
   choices?: number[];
   json<Schema extends z.ZodType>(name: string, schema: Schema, fail: Fail): z.output<Schema>;
@@ -69,8 +71,8 @@ export class BundleActor implements CopyableActor {
   readonly #pinned: number | undefined;
   readonly #mixture = new Mixture();
   readonly #proposal: Proposal;
-  /** A drawn latent makes the head's distribution a conditional one, which is not the action's. */
-  #latentDrawn = false;
+  /** A draw before the head makes its distribution a conditional one, which is not the action's. */
+  #drawsEarlier = false;
   /** The member that acts for this episode, once drawn. */
   #member: number | undefined;
 
@@ -88,7 +90,7 @@ export class BundleActor implements CopyableActor {
       if (latent && !networks.has(member.network)) {
         network.provide('latent', () => {
           latentUsed = true;
-          this.#latentDrawn = isDrawn(latent);
+          this.#drawsEarlier = isDrawn(latent);
           return createLatent(latent, definition.candidates?.(member.head) ?? 1, network, this.turn, latentFail);
         });
       }
@@ -100,6 +102,14 @@ export class BundleActor implements CopyableActor {
     }
     this.#networks = [...networks.values()];
     for (const network of this.#networks) network.closeLoops();
+    this.#members.forEach(({ network }, i) => {
+      if (!network.sampled) return;
+      this.#drawsEarlier = true;
+      const { head, headPath } = plan.members[pinned ?? i];
+      if (head.type !== 'deterministic' || plan.foreignModel) return;
+      const fix = "Name an output that does not, or set the head's type to sampledInGraph";
+      throw plan.fail(headPath, 'is deterministic, but the graph draws random numbers', fix);
+    });
     this.recurrent = this.#networks.some((network) => network.recurrent);
     this.#draw = plan.draw;
     this.#pinned = pinned;
@@ -140,7 +150,7 @@ export class BundleActor implements CopyableActor {
       proposal.action = action;
       proposal.distribution = distribution;
     }
-    if (this.#latentDrawn) proposal.distribution = UNKNOWN;
+    if (this.#drawsEarlier) proposal.distribution = UNKNOWN;
     if (this.#draw) proposal.member = this.#pinned ?? this.#member;
     return proposal;
   }

@@ -20,9 +20,10 @@ import { fileOf, type GraphConfig } from './graph.js';
 import { Model } from './model.js';
 import { type LoadedGraph, MAIN, type NetworkPlan } from './network.js';
 import { createNormalizer } from './normalizer.js';
+import { sampledValues } from './onnx-file.js';
 import { seededRandom } from './random.js';
 import { checkSamples } from './samples.js';
-import { type BundleConfig, bundleSchema } from './schema.js';
+import { type BundleConfig, bundleSchema, parseManifest } from './schema.js';
 import { BundleSpaces } from './spaces.js';
 import type { Bundle, BundleReference, InferenceOptions } from './types.js';
 
@@ -35,9 +36,12 @@ export interface BundleSource {
   config: BundleConfig & { name: string };
   files: BundleFiles;
   fail: Fail;
+  /** As in `BundleReference`. */
+  skipSamples?: boolean;
 }
 
-type LoadModel = (name: string, path: FieldPath) => Promise<Model>;
+type LoadedModel = Pick<LoadedGraph, 'model' | 'sampled'>;
+type LoadModel = (name: string, path: FieldPath) => Promise<LoadedModel>;
 
 /**
  * ONNX Runtime maps external weights into memory, so exporting again over them would change, or crash, a policy that
@@ -75,8 +79,8 @@ async function planMembers(source: BundleSource, { layout }: BundleSpaces, load:
     const graphs = new Map<string, LoadedGraph>();
     for (const [name, graph] of Object.entries(declared)) {
       const path = name === MAIN ? [MAIN] : ['graphs', name];
-      const model = await (Object.hasOwn(others, name) ? load(others[name], at) : load(fileOf(graph), path));
-      graphs.set(name, { model, path, inputs: typeof graph === 'string' ? undefined : graph.inputs });
+      const loaded = await (Object.hasOwn(others, name) ? load(others[name], at) : load(fileOf(graph), path));
+      graphs.set(name, { ...loaded, path, inputs: typeof graph === 'string' ? undefined : graph.inputs });
     }
     return { layout, normalizer, graphs, fail };
   };
@@ -103,42 +107,35 @@ async function planMembers(source: BundleSource, { layout }: BundleSpaces, load:
   return plans;
 }
 
-/** Runs every member in every role, on actors that are then dropped, and refuses randomness that is not declared. */
+/** Runs every member in every role, on actors that are then dropped. */
 function warmUp(plan: ActorPlan, observationSize: number): void {
   const observation = new Float32Array(observationSize);
+  const random = seededRandom(0);
   for (const role of plan.latent?.backup ? (['performer', 'backup'] as const) : (['performer'] as const)) {
-    plan.members.forEach(({ head, headPath }, member) => {
-      const [first, second] = [0, 1].map(() => {
-        const actor = new BundleActor(plan, role, member);
-        const random = seededRandom(0);
-        try {
-          const steps = Array.from({ length: WARM_UP_STEPS }, () => actor.act(observation, random).action.slice());
-          return { steps, known: actor.act(observation, random).distribution.kind !== 'unknown' };
-        } catch (error) {
-          throw plan.fail(['model'], `fails on an observation of zeros (${messageOf(error).trim()})`);
-        }
-      });
-      const differs = first.steps.some((action, s) => action.some((a, i) => Math.abs(a - second.steps[s][i]) > 1e-4));
-      if (differs && first.known) {
-        const fix = "Name an output that does not sample, or set the head's type to sampledInGraph";
-        throw plan.fail(headPath, `is ${head.type}, but the graph gives different actions for one observation`, fix);
+    for (let member = 0; member < plan.members.length; member++) {
+      const actor = new BundleActor(plan, role, member);
+      try {
+        for (let step = 0; step < WARM_UP_STEPS; step++) actor.act(observation, random);
+      } catch (error) {
+        throw plan.fail(['model'], `fails on an observation of zeros (${messageOf(error).trim()})`);
       }
-    });
+    }
   }
 }
 
 export async function openBundle(source: BundleSource, options?: InferenceOptions): Promise<Bundle> {
   const { config, files, fail } = source;
   const hash = hashFiles(files);
-  const models = new Map<string, Model>();
+  const models = new Map<string, LoadedModel>();
   const close = () => {
-    for (const model of models.values()) model.close();
+    for (const { model } of models.values()) model.close();
     models.clear();
   };
   const load: LoadModel = async (name, at) => {
     const path = findFile(files, name, within(fail, ...at));
-    if (!models.has(path)) models.set(path, await loadPrivately(path, options));
-    return models.get(path) as Model;
+    if (!models.has(path))
+      models.set(path, { sampled: sampledValues(path), model: await loadPrivately(path, options) });
+    return models.get(path) as LoadedModel;
   };
   const parsed = new Map<string, unknown>();
 
@@ -149,6 +146,7 @@ export async function openBundle(source: BundleSource, options?: InferenceOption
       members: await planMembers(source, meaning, load),
       draw: config.ensemble?.draw,
       latent: config.latent,
+      foreignModel: source.skipSamples,
       actionSize: spaces.actionNames.length,
       choices: spaces.actionChoices,
       json<Schema extends z.ZodType>(name: string, schema: Schema, here: Fail) {
@@ -158,13 +156,14 @@ export async function openBundle(source: BundleSource, options?: InferenceOption
       fail,
     };
     warmUp(plan, spaces.observationSize);
-    if (config.samples) checkSamples(findFile(files, config.samples, within(fail, 'samples')), plan);
+    if (config.samples && !source.skipSamples)
+      checkSamples(findFile(files, config.samples, within(fail, 'samples')), plan);
     const actor: Bundle['actor'] = ({ role, member } = {}) => new BundleActor(plan, role, member);
     const estimators = config.estimators
       ? await loadEstimators(config.estimators, {
           spaces,
           file: (name, field) => findFile(files, name, within(fail, ...fieldPath(field))),
-          model: (name, field) => load(name, fieldPath(field)),
+          model: async (name, field) => (await load(name, fieldPath(field))).model,
           actor,
           error: (field, problem, fix) => fail(fieldPath(field), problem, fix),
         })
@@ -193,17 +192,17 @@ export interface LoadOptions extends Partial<InferenceOptions> {
 /** Loads a bundle, checks it against its samples and warms it up. Every actor and policy of it starts afresh. */
 export async function loadBundle(reference: BundleReference, options: LoadOptions = {}): Promise<Bundle> {
   const manifest = readManifest(reference);
-  const config = manifest.parse(bundleSchema);
+  const config = parseManifest(manifest);
   const name = config.name ?? basename(resolve(reference.bundle));
   return openBundle(
     {
       config: {
         ...config,
         name,
-        samples: reference.skipSamples ? undefined : config.samples,
         estimators: options.estimators === false ? undefined : config.estimators,
       },
       files: listBundleFiles(reference, manifest),
+      skipSamples: reference.skipSamples,
       fail: (path, problem, fix) => manifest.error(path, problem, fix),
     },
     { providers: options.providers ?? ['cpu'], threads: options.threads ?? 1 },

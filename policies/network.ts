@@ -11,6 +11,8 @@ export const MAIN = 'model';
 
 export interface LoadedGraph {
   model: Model;
+  /** The outputs that it draws at random. */
+  sampled: ReadonlySet<string>;
   inputs?: Record<string, InputConfig>;
   /** Where `policy.yaml` describes it. */
   path: FieldPath;
@@ -49,6 +51,8 @@ export function pick(whole: Value, places: ArrayLike<number>): Value {
 export class Network {
   /** This step's observation, before the normaliser. */
   readonly raw: Float64Array;
+  /** Whether anything reads an output that its graph draws at random. */
+  sampled = false;
   readonly #normalized: Float64Array;
   readonly #plan: NetworkPlan;
   readonly #graphs = new Map<string, Graph>();
@@ -116,10 +120,15 @@ export class Network {
       // A bare output name yields to a term or a provided value, and to the graph that has it as its own name.
       const bare = graph === MAIN && found.length === 0 && !graphs.has(name);
       const output = outputs.find((each) => name === graph || name === `${graph}.${each}` || (bare && name === each));
-      if (output !== undefined) found.push(() => this.#graph(graph).output(output));
+      if (output !== undefined) found.push(() => this.#output(graph, output));
     }
     if (found.length > 1) throw fail([], `two things are named "${name}"`, 'Rename the term or the graph');
     return found[0]?.();
+  }
+
+  #output(graph: string, name: string): Value {
+    if (this.#plan.graphs.get(graph)?.sampled.has(name)) this.sampled = true;
+    return this.#graph(graph).output(name);
   }
 
   #once<Made>(name: string, path: FieldPath, make: () => Made): Made {

@@ -54,3 +54,22 @@ export function externalWeights(file: string): string[] {
   const entries = tensors.flatMap((tensor) => tensor?.externalData ?? []);
   return [...new Set(entries.filter(({ key }) => key === 'location').map(({ value }) => value))];
 }
+
+const RANDOM_OPERATORS = ['Random', 'Multinomial', 'Bernoulli'];
+
+/** The names of the values, outputs among them, that depend on an operator that draws random numbers. */
+export function sampledValues(file: string): Set<string> {
+  const bytes = readBytes(file);
+  const sampled = new Set<string>();
+  if (!RANDOM_OPERATORS.some((name) => bytes.includes(name))) return sampled;
+  const { graph, functions } = readOnnx(file, bytes);
+  const random = [...RANDOM_OPERATORS];
+  const draws = ({ opType, input, attribute }: NodeProto): boolean =>
+    random.some((name) => opType.startsWith(name)) ||
+    input.some((name) => sampled.has(name)) ||
+    attribute.some(({ g }) => g?.node.some(draws));
+  for (const { name, node } of functions) if (node.some(draws)) random.push(name);
+  // ONNX lists nodes in the order in which they can run.
+  for (const node of graph?.node ?? []) if (draws(node)) for (const name of node.output) if (name) sampled.add(name);
+  return sampled;
+}

@@ -1,6 +1,8 @@
 /** The format of `policy.yaml`. */
 import { z } from 'zod';
+import { InputError } from '../adapters/types.js';
 import { actionSchema } from './action-mapping.js';
+import { type ConfigFile, type FieldPath, fieldName } from './config-file.js';
 import { estimatorsSchema } from './estimators/index.js';
 import { count, label, versionField } from './fields.js';
 import { graphSchema } from './graph.js';
@@ -51,3 +53,22 @@ export const bundleSchema = z.strictObject({
   estimators: estimatorsSchema.optional(),
 });
 export type BundleConfig = z.output<typeof bundleSchema>;
+
+/** Marks what `belay init` could not know. */
+export const TODO = 'TODO';
+
+export function unfilledFields(value: unknown, path: FieldPath = []): FieldPath[] {
+  if (value === TODO) return [path];
+  if (typeof value !== 'object' || value === null) return [];
+  return Object.entries(value).flatMap(([key, child]) =>
+    unfilledFields(child, [...path, Array.isArray(value) ? Number(key) : key]),
+  );
+}
+
+export function parseManifest(manifest: ConfigFile): BundleConfig {
+  const places = unfilledFields(manifest.data).map(
+    (path) => `\n  line ${manifest.find(path).line}: ${fieldName(path)}`,
+  );
+  if (places.length === 0) return manifest.parse(bundleSchema);
+  throw new InputError(`fill in what is still marked ${TODO}:${places.join('')}`, { file: manifest.file });
+}

@@ -1,8 +1,8 @@
 /** Plain data with comments attached, and its YAML text. */
 import { Alias, Document, isScalar, type Node, Pair, Scalar, YAMLMap, YAMLSeq } from 'yaml';
+import { TODO } from '../../policies/schema.js';
 
-/** What the user must fill in. Loading refuses a file that still has one. */
-export const TODO = 'TODO';
+export { TODO };
 
 export class Noted {
   constructor(

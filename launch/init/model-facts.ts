@@ -2,7 +2,7 @@
 import type { GraphProto, NodeProto } from 'onnx-buf';
 import { modelFiles } from '../../policies/bundle-files.js';
 import { Model, type Port } from '../../policies/model.js';
-import { readOnnx } from '../../policies/onnx-file.js';
+import { readOnnx, sampledValues } from '../../policies/onnx-file.js';
 import { readTensor } from '../../policies/tensors.js';
 
 /** The name of the model in a bundle that `belay init` writes. */
@@ -91,11 +91,11 @@ export async function readModelFacts(file: string): Promise<ModelFacts> {
   const model = await Model.load(file);
   const results = runOnZeros(model);
   model.close();
+  const sampled = sampledValues(file);
   const makers = new Map(graph.node.flatMap((node) => node.output.filter(Boolean).map((name) => [name, node])));
   const outputs = [...new Map(model.outputs.map((port) => [port.name, port])).values()].map((port) => {
-    const nodes = ancestors(port.name, makers);
-    const sampled = nodes.some(({ opType }) => /^(Random|Multinomial|Bernoulli)/.test(opType));
-    return { ...port, values: results.get(port.name), sampled, choices: choicesOf(nodes, graph) };
+    const choices = choicesOf(ancestors(port.name, makers), graph);
+    return { ...port, values: results.get(port.name), sampled: sampled.has(port.name), choices };
   });
   return {
     file,

@@ -4,21 +4,19 @@
  */
 import { statSync } from 'node:fs';
 import { InputError } from '../../adapters/types.js';
-import { bundleSchema, openBundle } from '../../policies/bundle.js';
+import { openBundle } from '../../policies/bundle.js';
 import { type BundleFiles, findFile, listBundleFiles, readManifest } from '../../policies/bundle-files.js';
 import { ConfigFile } from '../../policies/config-file.js';
 import type { Fail } from '../../policies/fields.js';
 import { termName } from '../../policies/observation/layout.js';
-import type { TermConfig } from '../../policies/observation/registry.js';
-import { termDefinition } from '../../policies/observation/registry.js';
+import { type TermConfig, termDefinition } from '../../policies/observation/registry.js';
+import { parseManifest, TODO, unfilledFields } from '../../policies/schema.js';
 import type { Bundle, BundleReference } from '../../policies/types.js';
-import { TODO } from './commented-yaml.js';
 import type { Fields } from './draft.js';
 import { readModelFacts, widthOf } from './model-facts.js';
 
 const isFields = (value: unknown): value is Fields => typeof value === 'object' && value !== null;
-const unfilled = (value: unknown): boolean =>
-  value === TODO || (isFields(value) && Object.values(value).some(unfilled));
+const unfilled = (value: unknown) => unfilledFields(value).length > 0;
 
 /** A term of the same name and width, or undefined if the width is not known yet. */
 function standIn(term: Fields, actionSize: number): Fields | undefined {
@@ -103,8 +101,12 @@ export async function openForActing(reference: BundleReference): Promise<{ bundl
   const fail: Fail = (path, problem, fix) =>
     written ? written.error(path, problem, fix) : new InputError(problem, { file: reference.bundle, fix });
   const assumed = isFields(manifest.data) ? await fillForActing(manifest.data, files, fail) : [];
-  const config = manifest.parse(bundleSchema);
-  const samples = reference.skipSamples ? undefined : config.samples;
-  const bundle = await openBundle({ config: { ...config, name: 'act', samples, estimators: undefined }, files, fail });
+  const config = parseManifest(manifest);
+  const bundle = await openBundle({
+    config: { ...config, name: 'act', estimators: undefined },
+    files,
+    fail,
+    skipSamples: reference.skipSamples,
+  });
   return { bundle, assumed: written ? assumed : [] };
 }

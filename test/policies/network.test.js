@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { loadBundle } from '../../policies/bundle.js';
 import { fromHalf, toHalf } from '../../policies/tensors.js';
-import { linearModel, mlpModel, node, onnx, port, TYPES } from '../models.js';
+import { linearModel, mlpModel, node, onnx, port, TYPES, writeBundle } from '../models.js';
 import { acting, identity, largestGap, load } from './world.js';
 
 const names = (size) => ({ names: Array.from({ length: size }, (_, i) => `a${i}`) });
@@ -110,9 +111,12 @@ describe('wiring', () => {
       outputs: [port('y', [1, 1])],
       nodes: [node('RandomNormalLike', ['x'], 'y')],
     });
-    await expect(acting(model, 1, names(1))).rejects.toThrow(/different actions for one observation/);
+    await expect(acting(model, 1, names(1))).rejects.toThrow(/is deterministic, but the graph draws/);
     const bundle = await acting(model, 1, names(1), { head: { type: 'sampledInGraph' } });
-    expect(bundle.actor().act([0], Math.random).distribution.kind).toBe('unknown');
+    const around = writeBundle(model, { observation: [{ signal: 'x', size: 1 }], action: names(1) });
+    for (const each of [bundle, await loadBundle({ bundle: around, skipSamples: true })]) {
+      expect(each.actor().act([0], Math.random).distribution.kind).toBe('unknown');
+    }
   });
 });
 
