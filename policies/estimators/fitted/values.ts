@@ -56,7 +56,10 @@ export class LinearQ {
       throw new RangeError('the knots do not span the horizon');
     }
     for (const limits of Object.values(data.clip ?? {})) expectLength('the clip', limits, spaces.actionNames.length);
-    for (const probe of probes) expectLength('a probe', probe.observation, spaces.observationSize);
+    for (const { observation, action } of probes) {
+      expectLength("a probe's observation", observation, spaces.observationSize);
+      expectLength("a probe's action", action, spaces.actionNames.length);
+    }
     this.#values = new Float64Array(members);
     this.#sum = new Float64Array(this.#features.vector.length);
   }
