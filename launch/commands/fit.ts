@@ -21,6 +21,7 @@ export function define(command: Command): void {
     .description("Make a bundle's estimators from data, and report how they do on held-out episodes")
     .argument('<data...>', 'logs, dataset files, or folders of them')
     .requiredOption('--bundle <dir>', 'The bundle whose policy is evaluated, and into which the estimators go')
+    .option('--policy-model <file>', help('policyModel'))
     .option('--out <dir>', help('out'));
   for (const role of ROLES) {
     command.addOption(

@@ -18,7 +18,7 @@ import type { Episode } from '../types.js';
 import { Job } from './job.js';
 import { canCalibrate, JUDGES } from './judges.js';
 import { MAKERS } from './makers.js';
-import { type FitOptions, type FitSettings, fitOptionsSchema, flagOf } from './options.js';
+import { type FitOptions, type FitSettings, fitOptionsSchema, flagOf, referenceOf } from './options.js';
 import { fieldOf, type Plan, pathOf, planSlots, slotsOf } from './plan.js';
 import { checkOut, editManifest, publish } from './publish.js';
 import { type FitReport, warningsOf } from './report.js';
@@ -31,7 +31,7 @@ export type FitProgress = (text: string) => void;
 async function withEstimators(job: Job, manifest: ConfigFile, plans: Plan[], use: (loaded: Estimators) => void) {
   const scratch = mkdtempSync(join(tmpdir(), 'belay-fit-'));
   try {
-    const files = new Map(listBundleFiles({ bundle: job.settings.bundle }, manifest));
+    const files = new Map(listBundleFiles(referenceOf(job.settings), manifest));
     for (const [name, text] of job.files) {
       files.set(name, join(scratch, name));
       writeFileSync(join(scratch, name), text);
@@ -113,7 +113,7 @@ export async function fitEpisodes(
     options,
     ([key], problem, fix) => new InputError(`${flagOf(String(key))}: ${problem}`, { fix }),
   );
-  const reference = { bundle: settings.bundle };
+  const reference = referenceOf(settings);
   const manifest = readManifest(reference);
   const original = readFileSync(manifest.file);
   const text = readTextFile(manifest.file, MAX_CONFIG_BYTES);
@@ -143,7 +143,7 @@ export async function fitEpisodes(
     return {
       version: 1,
       bundle: folder,
-      hash: hashBundle({ bundle: folder }),
+      hash: hashBundle(settings.out ? { bundle: settings.out } : reference),
       seed: settings.seed,
       data: { read: sample.read, fit: size(sample.fit), calibrate: size(sample.calibrate), test: size(sample.test) },
       values: job.valueTiming,

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { BundleReference } from '../../policies/types.js';
 
 /** `auto` picks by the data. `keep` leaves the bundle's own estimator, and sets its margin or threshold. */
 const choice = <const Types extends string[]>(...types: Types) => z.enum(['auto', ...types, 'keep']).optional();
@@ -6,6 +7,11 @@ const choice = <const Types extends string[]>(...types: Types) => z.enum(['auto'
 /** With none of the four estimators named, all are made. */
 export const fitOptionsSchema = z.strictObject({
   bundle: z.string().min(1),
+  policyModel: z
+    .string()
+    .min(1)
+    .optional()
+    .describe("An ONNX file that stands in for the bundle's main model, as in a launch file"),
   out: z.string().min(1).optional().describe('Write a new bundle to this folder, and leave the given one as it is'),
   valueBounds: choice('posterior', 'bonus', 'fitted').describe(
     'Bounds on reward given up, for the conservative shield',
@@ -38,6 +44,8 @@ export const fitOptionsSchema = z.strictObject({
 
 export type FitOptions = z.input<typeof fitOptionsSchema>;
 export type FitSettings = z.output<typeof fitOptionsSchema>;
+
+export const referenceOf = ({ bundle, policyModel }: FitSettings): BundleReference => ({ bundle, model: policyModel });
 
 export const ROLES = ['valueBounds', 'costToGo', 'support', 'model'] as const;
 export type Role = (typeof ROLES)[number];
