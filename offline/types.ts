@@ -38,6 +38,8 @@ export interface Episode {
     deploymentName: string;
     spaces: Spaces;
     end: EpisodeEnd;
+    /** The labels that an operator had given the episode by the end of this part. */
+    marks: string[];
     /** Each cost's tightest budget; infinite if it had none. */
     costLimits: Record<string, number>;
     /** Per step, into `SOURCES` and `PROBABILITY_KINDS` of `runtime/tick.ts`. */

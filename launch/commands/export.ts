@@ -1,6 +1,14 @@
+import { resolve } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { InputError } from '../../adapters/types.js';
 import { COLUMN_NAMES, type ColumnName } from '../../offline/datasets/columns.js';
-import { EXPORT_FORMATS, type ExportFormat, type ExportResult, exportDataset } from '../../offline/datasets/export.js';
+import {
+  EXPORT_FORMATS,
+  type ExportFormat,
+  type ExportOptions,
+  type ExportResult,
+  exportDataset,
+} from '../../offline/datasets/export.js';
 import { EPISODE_ENDS, type EpisodeEnd } from '../../offline/types.js';
 import { suggest } from '../../policies/config-file.js';
 import { finiteNumber, log, printResult, progress, repeated } from '../terminal.js';
@@ -10,6 +18,7 @@ interface Flags {
   out: string;
   cost?: string;
   policy?: string[];
+  mark?: string[];
   since?: number;
   until?: number;
   end?: EpisodeEnd[];
@@ -54,8 +63,17 @@ function summary({ transitions, episodes, terminated, parts, filtered, format, o
   return `Wrote ${transitions} transitions in ${episodes} episodes (${notes.filter(Boolean).join(', ')}) as ${format} to ${out}`;
 }
 
+async function valuesOf(folder: string): Promise<Pick<ExportOptions, 'value' | 'spaces'>> {
+  const { loadBundle } = await import('../../policies/bundle.js');
+  const { estimators, spaces } = await loadBundle({ bundle: resolve(folder) });
+  const bounds = estimators.valueBounds;
+  if (bounds && bounds.problem === undefined)
+    return { spaces, value: (observation, step) => bounds.value(observation, step) };
+  throw new InputError(bounds?.problem ?? 'has no value estimator', { file: folder, fix: 'Add one with `belay fit`' });
+}
+
 async function run(paths: string[], flags: Flags): Promise<void> {
-  const { format, out, cost, columns, policy, since, until, end, whole, minReturn, maxCost } = flags;
+  const { format, out, cost, columns, policy, mark, since, until, end, whole, minReturn, maxCost } = flags;
   // Exiting, rather than dying of the signal, lets the export remove what it has half written.
   process.once('SIGINT', () => process.exit(130)).once('SIGTERM', () => process.exit(143));
   const result = await exportDataset(paths, {
@@ -64,7 +82,8 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     cost,
     columns,
     parameters: flags.set,
-    filter: { policies: policy, sinceMs: since, untilMs: until, ends: end, whole, minReturn, maxCost },
+    ...(flags.values !== undefined && (await valuesOf(flags.values))),
+    filter: { policies: policy, marks: mark, sinceMs: since, untilMs: until, ends: end, whole, minReturn, maxCost },
     onWarning: (message) => log.warn(message),
     onProgress: ({ share, steps }, pass) => progress(`${pass} ${Math.floor(100 * share)}%, ${steps} transitions`),
   });
@@ -79,6 +98,7 @@ export function define(command: Command): void {
     .requiredOption('--out <path>', 'a file for dsrl, a folder for minari and parquet')
     .option('--cost <name>', 'the one cost to export, where there are several')
     .option('--policy <name or hash>', 'keep episodes of this deployment or bundle (may be repeated)', repeated)
+    .option('--mark <label>', 'keep episodes that an operator marked so (may be repeated)', repeated)
     .option('--since <time>', 'keep episodes that began at or after this time (UTC unless it has a zone)', time)
     .option('--until <time>', 'keep episodes that began before this time', time)
     .option('--end <ends>', `keep episodes that ended so: ${EPISODE_ENDS.join(', ')}`, listOf(EPISODE_ENDS))
@@ -87,6 +107,7 @@ export function define(command: Command): void {
     .option('--max-cost <number>', 'keep whole episodes with at most this cost', finiteNumber)
     .option('--columns <names>', `add columns for trainers: ${COLUMN_NAMES.join(', ')}`, listOf(COLUMN_NAMES))
     .option('--set <name=value>', 'a parameter of those columns, such as discount=1 (may be repeated)', setting)
+    .option('--values <bundle>', 'the bundle whose value estimator memory-returns and advantage-weights use')
     .option('--json', 'print the result as JSON')
     .action(run);
 }

@@ -1,6 +1,6 @@
 /** Turns a log's records into episodes, cutting wherever the next state did not follow from the logged action. */
 import type { LoggedTick, LogRecord } from '../../runtime/recorder/format.js';
-import type { RunHeader } from '../../runtime/recorder/types.js';
+import type { RunEvent, RunHeader } from '../../runtime/recorder/types.js';
 import { type Deployment, ENDS, SOURCES } from '../../runtime/tick.js';
 import type { Episode, EpisodeEnd } from '../types.js';
 import { finite, maxPartSteps, Rows } from './rows.js';
@@ -42,10 +42,13 @@ export class EpisodeBuilder {
   #deployment: Deployment | undefined;
   /** The step that waits for its reward and next observation. */
   #open: DecidedTick | undefined;
+  /** By episode. */
+  readonly #marks = new Map<unknown, string[]>();
 
   /** Returns the episode that this record completes, if any. */
   add(record: LogRecord): Episode | undefined {
     if (record.type === 'tick') return this.#addTick(record.tick);
+    if (record.type === 'event' && record.event.kind === 'mark') this.#mark(record.event);
     if (record.type === 'event' && record.event.kind !== 'gap') return undefined;
     const episode = this.finish();
     if (record.type === 'header') this.#header = record.header;
@@ -56,6 +59,10 @@ export class EpisodeBuilder {
   finish(): Episode | undefined {
     this.#open = undefined;
     return this.#take('cut');
+  }
+
+  #mark({ episode, label }: RunEvent): void {
+    if (typeof label === 'string') this.#marks.set(episode, [...(this.#marks.get(episode) ?? []), label]);
   }
 
   #addTick(logged: LoggedTick): Episode | undefined {
@@ -106,6 +113,7 @@ export class EpisodeBuilder {
         deploymentName,
         spaces,
         end,
+        marks: this.#marks.get(first.input.episode) ?? [],
         costLimits: Object.fromEntries(world.costs.map(({ name, limit }) => [name, limit])),
         sources: stretch.sources.take(),
         probabilityKinds: stretch.probabilityKinds.take(),

@@ -11,6 +11,8 @@ export interface EpisodeFilter {
   sinceMs?: number;
   /** It began before this time. */
   untilMs?: number;
+  /** An operator gave it any of these labels. */
+  marks?: readonly string[];
   ends?: readonly EpisodeEnd[];
   /** It is a whole episode. `minReturn` and `maxCost` imply this. */
   whole?: boolean;
@@ -23,17 +25,18 @@ export interface EpisodeFilter {
 const MIN_HASH_DIGITS = 4;
 
 export function passes(episode: Episode, filter: EpisodeFilter, file: string): boolean {
-  const { policies, sinceMs, untilMs, ends, whole, minReturn, maxCost } = filter;
-  if (policies || sinceMs !== undefined || untilMs !== undefined) {
+  const { policies, marks, sinceMs, untilMs, ends, whole, minReturn, maxCost } = filter;
+  if (policies || marks || sinceMs !== undefined || untilMs !== undefined) {
     if (!episode.recorded) {
       const fix = 'Filter the logs, or a Minari or Parquet export of them';
-      throw new InputError('does not say which policy ran or when', { file, fix });
+      throw new InputError('does not say which policy ran, when, or how it was marked', { file, fix });
     }
     const { deploymentName, bundle, deployment, startedMs } = episode.recorded;
     const matches = (policy: string) =>
       policy === deploymentName ||
       (policy.length >= MIN_HASH_DIGITS && (bundle.startsWith(policy) || deployment.startsWith(policy)));
     if (policies && !policies.some(matches)) return false;
+    if (marks && !episode.recorded.marks.some((mark) => marks.includes(mark))) return false;
     if (startedMs < (sinceMs ?? startedMs) || (untilMs !== undefined && startedMs >= untilMs)) return false;
   }
   if (ends && !ends.includes(endOf(episode))) return false;

@@ -9,6 +9,7 @@ import type { Numbers } from './rows.js';
 (await h5wasm.ready).activate_throwing_error_handler();
 
 const [INTEGER, FLOAT, ENUM] = [0, 1, 8];
+const FIRST_PLUGIN_FILTER = 256;
 
 export function openHdf5(path: string, mode: 'r' | 'w'): File {
   // HDF5 1.8 is the oldest layout with attributes over 64 kB, and every h5py reads it.
@@ -57,6 +58,8 @@ export class Table {
     if ((type === FLOAT && size === 2) || (!littleEndian && type !== ENUM && size > 1)) {
       throw refuse('is float16 or big-endian', 'Save it as little-endian float32');
     }
+    const plugin = dataset.filters.find(({ id }) => id >= FIRST_PLUGIN_FILTER);
+    if (plugin) throw refuse(`is compressed with ${plugin.name || `filter ${plugin.id}`}`, 'Save it with gzip or none');
     this.rows = shape[0];
     this.width = shape.slice(1).reduce((product, length) => product * length, 1);
   }

@@ -23,6 +23,8 @@ export const MAIN_FILE = 'main_data.hdf5';
 /** Minari loads only versions on its own list. This is the oldest with `metadata.json`, so the most releases take it. */
 const MINARI_VERSION = '0.5.0';
 
+const JPEG_START = [0xff, 0xd8, 0xff, 0xe0];
+
 type PerStep = 'sources' | 'probabilityKinds' | 'logProbabilities' | 'timesMs';
 
 /** The file's attribute `belay`. */
@@ -152,10 +154,12 @@ function episodeIn(group: Group, file: string, spaces: Spaces | undefined): Epis
     if (tables.length === 0) throw refuse(name, 'is missing');
     const odd = tables.find((table) => table.rows !== rows);
     if (odd) throw refuse(name, `has ${odd.rows} rows, but an episode of ${steps} steps needs ${rows}`);
-    return sideBySide(
-      tables.map((table) => table.read(Float32Array)),
-      rows,
-    );
+    const parts = tables.map((table) => table.read(Float32Array));
+    // Pictures whose JPEG files happen to be of one length look like any other array of bytes.
+    if (parts.some((part) => JPEG_START.every((byte, i) => part[i] === byte))) {
+      throw refuse(name, 'holds JPEG pictures, which Belay does not decode');
+    }
+    return sideBySide(parts, rows);
   };
   const rewards = numbers('rewards', steps);
   if (rewards.length !== steps) throw refuse('rewards', 'has more than one number a step');

@@ -28,7 +28,16 @@ const NAMES = {
   episodes: ['episode', 'episode_index', 'episode_id', 'eps_id'],
 };
 const OWN = ['episode', 'step', 'outcome', 'whole'];
-const RECORDED = ['time', 'source', 'probability_kind', 'log_probability', 'bundle', 'deployment', 'deployment_name'];
+const RECORDED = [
+  'time',
+  'source',
+  'probability_kind',
+  'log_probability',
+  'marks',
+  'bundle',
+  'deployment',
+  'deployment_name',
+];
 
 type Columns = Record<string, unknown[]>;
 
@@ -64,6 +73,7 @@ function restore({ episode, row }: Found, about: AboutParquet, columns: Columns,
     deployment: rest.deployment[0] as string,
     deploymentName: rest.deployment_name[0] as string,
     end: outcome[0] as EpisodeEnd,
+    marks: JSON.parse(rest.marks[0] as string),
     sources: Uint8Array.from(source, (name) => SOURCES.indexOf(name as never)),
     probabilityKinds: Uint8Array.from(rest.probability_kind, (name) => PROBABILITY_KINDS.indexOf(name as never)),
     logProbabilities: Float64Array.from(rest.log_probability as number[]),

@@ -76,11 +76,13 @@ function fieldsOf(episode: Episode, id: number, columns: Column[]): Field[] {
     { name: 'whole', kind: 'flag', at: () => episode.whole },
   ];
   if (recorded) {
+    const marks = JSON.stringify(recorded.marks);
     fields.push(
       { name: 'time', kind: 'time', at: (step) => BigInt(Math.round(recorded.timesMs[step] * 1000)) },
       text('source', (step) => SOURCES[recorded.sources[step]]),
       text('probability_kind', (step) => PROBABILITY_KINDS[recorded.probabilityKinds[step]]),
       numeric('log_probability', recorded.logProbabilities),
+      text('marks', () => marks),
       text('bundle', () => recorded.bundle),
       text('deployment', () => recorded.deployment),
       text('deployment_name', () => recorded.deploymentName),

@@ -23,6 +23,7 @@ beforeAll(async () => {
   dir = join(scratch(), 'mes données');
   const first = (run) => {
     run.play(4, 'terminated');
+    run.event('mark', { episode: 1, label: 'good' });
     run.play(9, 'truncated');
     for (const step of [0, 1, 2]) run.step(step);
     run.deploy(makeDeployment({ name: 'second' }));
@@ -114,6 +115,7 @@ describe('filters', () => {
     [{ sinceMs: STARTED_MS + 100 }, [9, 2, 3, 5]],
     [{ untilMs: STARTED_MS + 100 }, [4]],
     [{ ends: ['terminated', 'stopped'] }, [4, 5]],
+    [{ marks: ['good', 'bad'] }, [9]],
     [{ whole: true }, [4, 9]],
     [{ minReturn: 10 }, [4, 9]],
     [{ minReturn: 10.1 }, [9]],
