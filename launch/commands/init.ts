@@ -4,6 +4,7 @@ import type { Command } from 'commander';
 import { InputError, messageOf } from '../../adapters/types.js';
 import { copyFiles, MANIFEST } from '../../policies/bundle-files.js';
 import { TODO } from '../init/commented-yaml.js';
+import { launchText } from '../init/launch-text.js';
 import { manifestText, recognise } from '../init/recognise.js';
 import { log, printResult } from '../terminal.js';
 
@@ -24,10 +25,17 @@ function refuseToOverwrite(folder: string): void {
 async function init(model: string, options: Options): Promise<void> {
   const recognition = await recognise(model, options);
   const { facts, exporter, draft } = recognition;
+  if (options.joints && !draft.usedJoints) {
+    throw new InputError('orders the joints by a deploy.yaml, and there is none', {
+      field: '--joints',
+      fix: 'Give --deploy',
+    });
+  }
   const folder = resolve(options.out ?? basename(model, extname(model)));
-  const name = basename(folder);
+  const name = /[\p{L}\p{N}].{0,63}/u.exec(basename(folder).replace(/[^\p{L}\p{N}_.-]/gu, '-'))?.[0] ?? 'policy';
   const bundle = join(folder, 'bundle');
-  const texts = { [join(bundle, MANIFEST)]: manifestText(recognition, name) };
+  const launch = join(folder, 'launch.yaml');
+  const texts = { [join(bundle, MANIFEST)]: manifestText(recognition, name), [launch]: launchText(draft, name) };
   try {
     refuseToOverwrite(folder);
     copyFiles(facts.files, bundle);
@@ -38,7 +46,6 @@ async function init(model: string, options: Options): Promise<void> {
 
   for (const doubt of draft.doubts) log.warn(doubt);
   const written = Object.entries(texts).map(([file, text]) => ({ file, toFillIn: text.split(TODO).length - 1 }));
-  const launch = join(folder, 'launch.yaml');
   printResult(
     options.json,
     { exporter: exporter.id, bundle, launch, written, doubts: draft.doubts },

@@ -20,6 +20,8 @@ export interface Draft {
   remarks: string[];
   /** What the file tells but should not be believed unchecked. */
   doubts: string[];
+  /** Set once `InitOptions.joints` has been put to use. */
+  usedJoints?: boolean;
 }
 
 export interface InitOptions {

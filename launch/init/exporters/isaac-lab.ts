@@ -128,6 +128,7 @@ function applyDeploy(draft: Draft, facts: ModelFacts, file: string, sdkNames: st
   }
   return {
     ...draft,
+    usedJoints: names !== undefined,
     rateHz: Number((1 / deploy.step_dt).toPrecision(3)),
     normalizer: noted('none', "Unitree's own runtime applies none outside the graph."),
     action: {

@@ -7,14 +7,8 @@ from typing import Any, Dict, List
 import numpy as np
 import yaml
 
-
-class Loader(yaml.SafeLoader):
-    pass
-
-
-Loader.add_constructor("tag:yaml.org,2002:python/object/apply:builtins.slice", lambda loader, node: None)
 with open(sys.argv[1], encoding="utf-8") as file:
-    deploy = yaml.load(file, Loader)
+    deploy = yaml.safe_load(file.read().replace("!!python/object/apply:builtins.slice", ""))
 
 random = np.random.default_rng(0)
 to_policy = np.array(deploy["joint_ids_map"])

@@ -1,4 +1,6 @@
 """Exports a policy for every head with PyTorch. Each folder is a bundle whose samples are PyTorch's own results."""
+# PyTorch 1.13 has no types for its distributions and recurrent layers.
+# mypy: allow-untyped-calls
 
 import json
 import sys
@@ -143,7 +145,7 @@ def chained() -> None:
           episode(actor(OBSERVATIONS, encoder_of(trunk)(OBSERVATIONS))))
     # The live encoder, a little training ahead of the copy that the actor was trained against.
     for parameter in trunk.parameters():
-        parameter += 1e-3 * torch.randn_like(parameter)
+        parameter.add_(1e-3 * torch.randn_like(parameter))
     export("chained/live-encoder.onnx", encoder_of(trunk), ONE, ["zs"])
 
 
@@ -218,7 +220,8 @@ def recurrent() -> None:
     def case(name: str, cell: nn.Module, step: Callable[..., Any], states: str) -> None:
         export(f"{name}/policy.onnx", Graph(step, cell, actor), {**ONE, **{f"{s}_in": torch.zeros(2, 1, 16) for s in states}},
                ["actions", *(f"{s}_out" for s in states)])
-        inputs = {"obs": "observation", **{f"{s}_in": {"feedback": f"{s}_out"} for s in states}}
+        inputs: Json = {f"{s}_in": {"feedback": f"{s}_out"} for s in states}
+        inputs["obs"] = "observation"
         # The whole sequence in one call, so that the reference never feeds state back by hand.
         whole = episode(actor(cell(OBSERVATIONS[:, None])[0][:, 0]))
         write(name, {"model": {"file": "policy.onnx", "inputs": inputs},
@@ -256,7 +259,7 @@ def transformer() -> None:
                    {"name": "earlier", "type": "previousAction", "history": window - 1},
                    {"name": "blank", "type": "constant", "value": 0, "size": ACT, "history": 1},
                    {"name": "steps", "type": "step"}, {"name": "real", "type": "constant", "value": 1}]
-    inputs = {**{name: name for name in zeros}, "actions": ["earlier", "blank"]}
+    inputs = {name: ["earlier", "blank"] if name == "actions" else [name] for name in zeros}
     write("transformer", {"model": {"file": "policy.onnx", "inputs": inputs}, "observation": observation, "samples": None,
                           "history": {"length": window, "layout": "termMajor", "order": "oldestFirst", "fill": "zeros"},
                           "action": {"names": ["a0", "a1", "a2"], "scale": 2, "offset": 1}},
