@@ -1,14 +1,25 @@
+import { CholeskyDecomposition, inverse, Matrix } from 'ml-matrix';
 import { cellCode, DEFAULT_CAUTION, storedHashes } from '../../policies/estimators/fitted/hashed.js';
 import type { Random } from '../../policies/random.js';
 import type { Spaces } from '../../policies/types.js';
 import { encodeAll, fitEncoder, normals, stored } from './basis.js';
+import { NormalEquations } from './least-squares.js';
 import type { Transition } from './transitions.js';
 
 const MEMBERS = 5;
 const MAX_PROJECTIONS = 24;
-/** The best runs of "Model-based Offline Reinforcement Learning with Count-based Conservatism" had 5 to 10. */
-const LEAST_SAMPLES_PER_CODE = 5;
 const WIDENING = 1.2;
+
+/** Stretches the directions in which the data is thin, such as an action that its state all but determines. */
+function whitening(vectors: readonly Float64Array[]): Matrix {
+  const sums = new NormalEquations(vectors[0].length, 0);
+  for (const vector of vectors) sums.add(vector, []);
+  const spread = sums
+    .matrices()
+    .gram.div(sums.count)
+    .add(Matrix.eye(sums.inputs, sums.inputs, 1e-3));
+  return inverse(new CholeskyDecomposition(spread).lowerTriangularMatrix);
+}
 
 /** Hashed counts on the finest grid at which at least the share `level` of `heldOut` is counted once or more. */
 export function fitHashes(
@@ -21,8 +32,11 @@ export function fitHashes(
   const size = encoder.vector.length;
   const exact = spaces.actionChoices ? size - features.length : 0;
   const rows = Math.min(MAX_PROJECTIONS, size - exact + 2);
+  const whiten = whitening(vectors);
   const grids = Array.from({ length: MEMBERS }, () => ({
-    directions: normals(rows * size, 1 / Math.sqrt(size), random),
+    directions: Matrix.from1DArray(rows, size, normals(rows * size, 1 / Math.sqrt(size), random))
+      .mmul(whiten)
+      .to1DArray(),
     offsets: stored(Array.from({ length: rows }, random)),
   }));
   const build = (width: number) => ({
@@ -40,10 +54,9 @@ export function fitHashes(
   const enough = (data: ReturnType<typeof build>) => {
     const count = storedHashes.restore(data, spaces);
     const covered = heldOut.filter(({ observation, action }) => count(observation, action, DEFAULT_CAUTION) >= 1);
-    const dense = data.members.every(({ codes }) => codes.length * LEAST_SAMPLES_PER_CODE <= vectors.length);
-    return dense && covered.length >= level * heldOut.length;
+    return covered.length >= level * heldOut.length;
   };
-  let [fine, coarse] = [0.02, 50];
+  let [fine, coarse] = [0.02, 200];
   while (coarse / fine > WIDENING) {
     const width = Math.sqrt(fine * coarse);
     if (enough(build(width))) coarse = width;
