@@ -95,7 +95,12 @@ export async function exportDataset(paths: string | readonly string[], options: 
   const { format } = options;
   const out = resolve(options.out);
   const inOut = (file: string) => `${resolve(file)}${sep}`.startsWith(`${out}${sep}`) && !file.endsWith('.mcap');
-  const sources = findSources([paths].flat(), inOut);
+  const warnings: string[] = [];
+  const warn = (message: string) => {
+    warnings.push(message);
+    options.onWarning?.(message);
+  };
+  const sources = findSources([paths].flat(), warn, inOut);
   if (sources.some(({ path }) => resolve(path) === out && !FORMATS[format].folder)) {
     throw new InputError('is both read and written', { file: out, fix: 'Choose another --out' });
   }
@@ -107,7 +112,7 @@ export async function exportDataset(paths: string | readonly string[], options: 
     ...counts,
     costs: [],
     columns: [],
-    warnings: [],
+    warnings,
   };
 
   async function* pass(name: 'measuring' | 'writing') {
@@ -118,11 +123,7 @@ export async function exportDataset(paths: string | readonly string[], options: 
         result.filtered = progress.filtered;
         options.onProgress?.(progress, name);
       },
-      onWarning(message) {
-        if (name === 'measuring') return;
-        result.warnings.push(message);
-        options.onWarning?.(message);
-      },
+      onWarning: name === 'writing' ? warn : undefined,
     });
     for await (const found of all) {
       costs ??= Object.keys(found.episode.costs);

@@ -178,6 +178,7 @@ function episodeIn(group: Group, file: string, spaces: Spaces | undefined): Epis
   const names = about?.costs ?? Array.from({ length: width }, (_, i) => UNNAMED_COST + (width > 1 ? `_${i}` : ''));
   const observations = numbers('observations', steps + 1);
   const actions = numbers('actions', steps);
+  const [terminated, truncated] = ['terminations', 'truncations'].map((name) => Boolean(numbers(name, steps).at(-1)));
   const episode: Episode = {
     steps,
     observationSize: observations.length / (steps + 1),
@@ -186,9 +187,9 @@ function episodeIn(group: Group, file: string, spaces: Spaces | undefined): Epis
     actions,
     rewards,
     costs: Object.fromEntries(names.map((name, i) => [name, rewards.map((_, step) => costs[step * width + i])])),
-    terminated: Boolean(numbers('terminations', steps).at(-1)),
+    terminated,
     firstStep: about?.firstStep ?? 0,
-    whole: about?.whole ?? true,
+    whole: about?.whole ?? (terminated || truncated),
     ...(spaces && { spaces }),
   };
   if (!about?.recorded || !spaces) return episode;

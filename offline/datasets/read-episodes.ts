@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { InputError } from '../../adapters/types.js';
 import { suggest } from '../../policies/config-file.js';
 import type { Spaces } from '../../policies/types.js';
@@ -83,6 +84,7 @@ export async function* readSources(sources: readonly Source[], options: ReadEpis
   const state: ReadProgress = { share: 0, episodes: 0, steps: 0, filtered: 0 };
   const runs = new Map<string, string>();
   let doneBytes = 0;
+  let pausedMs = performance.now();
   for (const { path, bytes, read } of sources) {
     const progress = (share: number) => {
       state.share = Math.min(1, (doneBytes + share * bytes) / allBytes);
@@ -106,6 +108,8 @@ export async function* readSources(sources: readonly Source[], options: ReadEpis
           yield { episode, path };
         }
         onProgress?.({ ...state });
+        // HDF5 is read without a pause, which would keep Ctrl-C waiting until the end of the file.
+        if (performance.now() - pausedMs > 100) pausedMs = await setImmediate(performance.now());
       }
     } catch (error) {
       // A run that was killed before its first flush must not keep a whole folder from being read.
@@ -125,5 +129,5 @@ export async function* readEpisodes(
   paths: string | readonly string[],
   options: ReadEpisodesOptions = {},
 ): AsyncGenerator<Episode> {
-  for await (const { episode } of readSources(findSources([paths].flat()), options)) yield episode;
+  for await (const { episode } of readSources(findSources([paths].flat(), options.onWarning), options)) yield episode;
 }

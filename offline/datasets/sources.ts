@@ -85,7 +85,11 @@ function fileSource(path: string, kind: Kind): Source {
  * In the order given, and by name within a folder. A folder that holds logs gives only those, and one that holds
  * `skip` does not give that: an export that was left beside its logs would count each transition twice.
  */
-export function findSources(paths: readonly string[], skip: (file: string) => boolean = () => false): Source[] {
+export function findSources(
+  paths: readonly string[],
+  warn?: (message: string) => void,
+  skip: (file: string) => boolean = () => false,
+): Source[] {
   const seen = new Set<string>();
   const found = paths.flatMap((path) => {
     const classify = (files: FoundFile[]) =>
@@ -98,6 +102,8 @@ export function findSources(paths: readonly string[], skip: (file: string) => bo
       throw new InputError('holds no log or dataset', { file: path, fix });
     }
     const hasLogs = all.some(({ kind }) => kind === 'log');
+    const other = hasLogs && all.find(({ kind }) => kind !== 'log');
+    if (other) warn?.(`only the logs in ${path} are read; name datasets such as ${other.file} to read them too`);
     return all.filter(({ kind, real }) => (kind === 'log' || !hasLogs) && !seen.has(real) && seen.add(real));
   });
   const runs = new Map(groupRuns(found.filter(({ kind }) => kind === 'log')).map((run) => [run.files[0], run]));

@@ -1,5 +1,5 @@
 /** Finding logs on disk. */
-import { readdirSync, realpathSync, type Stats, statSync } from 'node:fs';
+import { readdirSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { InputError, messageOf } from '../../adapters/types.js';
 import { parsePartName } from '../../runtime/recorder/format.js';
@@ -21,28 +21,27 @@ export interface FoundFile {
   named: boolean;
 }
 
-function statInput(path: string): Stats {
-  try {
-    return statSync(path);
-  } catch (error) {
-    const missing = (error as NodeJS.ErrnoException).code === 'ENOENT';
-    throw new InputError(missing ? 'no such file or folder' : messageOf(error), { file: path, fix: 'Check the path' });
-  }
-}
-
 /** Every file at or under `paths`, each once, by name within a folder. Hidden ones are left out unless named. */
 export function filesUnder(paths: readonly string[]): FoundFile[] {
   const seen = new Set<string>();
   const visit = (path: string, named: boolean): FoundFile[] => {
-    const stats = named ? statInput(path) : statSync(path, { throwIfNoEntry: false });
+    const stats = statSync(path, { throwIfNoEntry: false });
+    if (!stats && named) throw new InputError('no such file or folder', { file: path, fix: 'Check the path' });
     if (!stats || seen.has(realpathSync(path))) return [];
     seen.add(realpathSync(path));
-    if (!stats.isDirectory()) return [{ file: path, real: realpathSync(path), named }];
+    if (stats.isFile()) return [{ file: path, real: realpathSync(path), named }];
+    if (!stats.isDirectory()) return [];
     const names = readdirSync(path).filter((name) => !name.startsWith('.') && name !== 'lost+found');
     names.sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
     return names.flatMap((name) => visit(join(path, name), false));
   };
-  return paths.flatMap((path) => visit(path, true));
+  return paths.flatMap((path) => {
+    try {
+      return visit(path, true);
+    } catch (error) {
+      throw error instanceof InputError ? error : new InputError(messageOf(error), { file: path });
+    }
+  });
 }
 
 /** Gathers log files into runs. Files of one run that are named one by one, as by a shell's `*`, stay one run. */

@@ -11,6 +11,8 @@ export const CHANNELS = { file: 1, deployment: 2, events: 3, ticks: 4 } as const
 
 /** No chunk is larger once decompressed, so a reader need not believe a damaged size. */
 export const MAX_CHUNK_BYTES = 48 << 20;
+/** Leaves room for what shares a chunk with a tick. */
+export const MAX_TICK_BYTES = 40 << 20;
 
 /** Opens a file, recurs in it, and ends it with `closed` set. */
 export interface FileMessage {

@@ -8,6 +8,7 @@ import {
   type DeploymentMessage,
   type FileMessage,
   LOG_VERSION,
+  MAX_TICK_BYTES,
   parsePartName,
   partName,
   toJson,
@@ -34,7 +35,8 @@ export class LogSeries {
   #deployed: DeploymentMessage | undefined;
   #file: McapFile | undefined;
   #part: number;
-  #timeMs: number;
+  /** Of the last message, for those that have no time of their own. */
+  #timeMs = Number.NaN;
   #spentBytes = 0;
   #closing: Promise<unknown> = Promise.resolve();
   #closeError: unknown;
@@ -48,7 +50,6 @@ export class LogSeries {
     public sequence: number,
   ) {
     this.#part = readdirSync(folder).reduce((last, name) => Math.max(last, parsePartName(name)?.part ?? -1), -1);
-    this.#timeMs = Number.NaN;
   }
 
   get pendingBytes(): number {
@@ -62,6 +63,8 @@ export class LogSeries {
       this.#closeFile('continued');
     }
     this.encoder = new TickEncoder(this.header.world, deployment);
+    if (this.encoder.maxBytes > MAX_TICK_BYTES)
+      throw new Error(`a tick of ${this.encoder.maxBytes} bytes is too large`);
     this.#deployed = { index, deployment, layout: this.encoder.layout };
     if (!this.#file) return;
     this.#addTickTopic(this.#file, this.#deployed);

@@ -7,7 +7,7 @@ import { InputError, messageOf, RunError } from '../../adapters/types.js';
 import { structBytes } from '../struct.js';
 import { type Deployment, inputFields, type Tick } from '../tick.js';
 import { DiskRoom, MB } from './disk-room.js';
-import { type GapEvent, MAX_CHUNK_BYTES, toJson } from './format.js';
+import { type GapEvent, MAX_TICK_BYTES, toJson } from './format.js';
 import { type Note, type Progress, Ring, type WriterData } from './handover.js';
 import type { Recorder, RunEvent, RunHeader } from './types.js';
 import { WriterThread } from './writer-thread.js';
@@ -29,8 +29,8 @@ export const recordingSchema = z.strictObject({
 export type RecordingOptions = z.input<typeof recordingSchema>;
 
 const OVERFLOW = 'the disk is too slow, and ticks were lost. Use a faster disk or raise recording.bufferMb';
-/** The ring holds at least this many ticks, whatever `bufferMb` says. */
-const MIN_TICKS = 8;
+/** The ring holds at least this many ticks of the estimated size, whatever `bufferMb` says. */
+const MIN_TICKS = 4;
 
 class McapRecorder implements Recorder {
   readonly #data: Omit<WriterData, 'port' | 'status'>;
@@ -194,7 +194,7 @@ export async function openRecorder(options: RecordingOptions, header: RunHeader)
   // A decision holds at most the frame again as floats, for any observation without history.
   const inputBytes = structBytes(inputFields(header.world));
   const tickBytes = 5 * inputBytes + 2048;
-  if (tickBytes > MAX_CHUNK_BYTES) {
+  if (tickBytes > MAX_TICK_BYTES) {
     throw new InputError(`a frame of ${inputBytes} bytes is too large to record`, { fix: 'Send smaller images' });
   }
   const path = join(limits.dir, header.runId);

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import h5py  # type: ignore[import-untyped]
+import h5py  # type: ignore
 import numpy as np
 
 

@@ -160,9 +160,11 @@ describe('merging', () => {
     const copy = scratch();
     cpSync(dir, copy, { recursive: true });
     await exportDataset(copy, { format: 'dsrl', out: join(copy, 'all.hdf5') });
-    expect(await read([copy, join(copy, 'run-a')])).toHaveLength(5);
     const warnings = [];
-    await read([copy, dir], { onWarning: (message) => warnings.push(message) });
+    const onWarning = (message) => warnings.push(message);
+    expect(await read([copy, join(copy, 'run-a')], { onWarning })).toHaveLength(5);
+    expect(warnings.pop()).toMatch(/only the logs in .* name datasets such as .*all.hdf5/);
+    await read([join(copy, 'run-a'), join(copy, 'run-b'), dir], { onWarning });
     expect(warnings).toEqual([expect.stringMatching(/run-a is in both/), expect.stringMatching(/run-b is in both/)]);
   });
 

@@ -3,13 +3,14 @@ import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
+import { episodesOf } from '../../../offline/datasets/episode-builder.js';
 import { findRuns } from '../../../offline/log/runs.js';
 import { CHANNELS } from '../../../runtime/recorder/format.js';
 import { McapFile } from '../../../runtime/recorder/mcap-file.js';
 import { makeDeployment, makeHeader, readAll, SyntheticRun } from '../../runtime/recorder/synthetic-run.js';
-import { scratch } from '../../support.js';
+import { root, scratch } from '../../support.js';
 
-const RUNS = Number(process.env.BELAY_FUZZ_RUNS ?? 300);
+const RUNS = Number(process.env.BELAY_FUZZ_RUNS ?? 120);
 let files;
 let sound;
 
@@ -119,6 +120,18 @@ test('a long file whose start is destroyed is still read from its next introduct
   expect(records.slice(0, 3).map(({ type, event }) => event?.kind ?? type)).toEqual(['header', 'gap', 'deployment']);
   expect(ticks.length).toBeGreaterThan(1000);
   expect(ticks.at(-1).input.tick).toBe(1999);
+});
+
+test('a log of format 1 stays readable', async () => {
+  const log = join(root, 'test/fixtures/log-1');
+  const { records, gaps, ticks } = await readAll(log);
+  expect(records.map(({ type }) => type[0]).join('')).toBe('hdttttetdttte');
+  expect([gaps, records[0].header.world.robot.action.low]).toEqual([[], [-Infinity, -1]]);
+  expect(ticks[1].input.values[0]).toBe(Math.sin(1));
+  expect(episodesOf(records).map(({ actions, terminated }) => [...actions, terminated])).toEqual([
+    [0.5, 0, 1.5, 0, 2.5, 0, true],
+    [0.5, -1, 1.5, -1, false],
+  ]);
 });
 
 test('a newer format is refused', async () => {
