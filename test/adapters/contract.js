@@ -1,13 +1,14 @@
 /** What the loop relies on, whichever adapter it is given. */
 import { afterEach, beforeEach, describe, expect, it } from 'vitest';
 import { until } from '../support.js';
-import { command, RATE_HZ, signalOf } from './fixtures.js';
+import { command, RATE_HZ, signalOf, slider } from './fixtures.js';
 
 /**
  * `connect` resolves to `{adapter, stop}`, with the slider of fixtures.js behind the adapter. `lockstep` says that
  * it moves only when commanded, and `resets` that the transport carries resets and the ends of episodes.
+ * `bounds` replaces the slider's where they come from the launch file.
  */
-export function adapterContract(name, connect, { lockstep, resets }) {
+export function adapterContract(name, connect, { lockstep, resets, bounds }) {
   describe(`the adapter contract: ${name}`, () => {
     let adapter;
     let stop;
@@ -32,12 +33,7 @@ export function adapterContract(name, connect, { lockstep, resets }) {
       const { robot, frame } = adapter;
       expect(structuredClone(robot)).toEqual(robot);
       expect(robot.resettable).toBe(resets);
-      expect(robot.action).toEqual({
-        names: ['left', 'right'],
-        low: [-5, -Infinity],
-        high: [5, Infinity],
-        discrete: false,
-      });
+      expect(robot.action).toEqual({ ...slider().robot.action, ...bounds });
       expect(robot.signals.find((s) => s.name === 'joint_pos').elements).toEqual(['left', 'right']);
       expect([frame.values.length, frame.bytes.length]).toEqual([4, 12]);
     });

@@ -1,0 +1,169 @@
+/** Belay against the Python samples, which share no code with it. */
+import { copyFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { Dealer } from 'zeromq';
+import { zeromq } from '../../adapters/zeromq/index.js';
+import { writeKeys } from '../../adapters/zeromq/keys.js';
+import { adapterContext, command, signalOf } from '../adapters/fixtures.js';
+import { operate, owned, PATIENT, set, whileAlive } from '../adapters/operate.js';
+import { example, freePort, python, root, scratch, start, until } from '../support.js';
+
+const launch = example('python');
+const newEndpoint = async () => `tcp://127.0.0.1:${await freePort()}`;
+const drive = (endpoint, args, more) =>
+  operate(launch, [...args, ...set({ ...PATIENT, 'adapter.endpoint': endpoint, 'adapter.maxDelayMs': 1500, ...more })]);
+
+async function startSample(file, endpoint, args = []) {
+  const env = { PYTHONPATH: join(root, 'test/interop'), PYTHONDONTWRITEBYTECODE: '1' };
+  const robot = owned(start(python, [example('python', file), '--endpoint', endpoint, ...args], { env }));
+  await whileAlive(robot, () => robot.stderr.includes('listening'));
+  return robot;
+}
+
+async function open(endpoint, context, more) {
+  const adapter = await zeromq.open(
+    zeromq.schema.parse({ type: 'zeromq', endpoint, ...more }),
+    adapterContext(context),
+  );
+  onTestFinished(() => adapter.close());
+  return adapter;
+}
+
+/** Does something to an adapter in lockstep, and waits for the frame that answers it. */
+async function answered(adapter, act) {
+  const { sequence } = adapter.frame;
+  act();
+  await until(() => adapter.frame.sequence > sequence);
+}
+
+describe.each(['binary', 'json'])('the Python robot in %s', (encoding) => {
+  it('is driven in lockstep along the closed form', async () => {
+    const endpoint = await newEndpoint();
+    await startSample('robot.py', endpoint, ['--simulated']);
+    const more = { 'adapter.encoding': encoding, 'limits.maxRatePerS': 1000 };
+    const run = await drive(endpoint, ['--fast', '--steps', 40], more).done;
+    expect(run.code, run.stderr).toBe(0);
+    // From beyond 1 m the speed is at its limit until 1 m, and then the position shrinks by a fiftieth a step.
+    const adapter = await open(endpoint, { dryRun: true }, { encoding });
+    let [position] = signalOf(adapter, 'position');
+    let expected = 0;
+    for (let step = 0; step < 40; step++) {
+      expected -= position;
+      position += Math.min(1, position / 0.98) / 50;
+    }
+    const { episodes, counters } = JSON.parse(run.stdout);
+    expect(episodes[0].steps).toBe(40);
+    expect(episodes[0].return).toBeCloseTo(expected, 4);
+    expect(Object.values(counters).filter(Boolean)).toEqual([]);
+  });
+
+  it('is driven in real time as hardware, and its image arrives', async () => {
+    const endpoint = await newEndpoint();
+    const running = drive(endpoint, ['--arm', '--steps', 50], { 'adapter.encoding': encoding });
+    await whileAlive(running, () => running.stderr.includes('Waiting for the robot'));
+    await startSample('robot.py', endpoint);
+    const run = await running.done;
+    expect(run.code, run.stderr).toBe(0);
+    const adapter = await open(endpoint, { dryRun: true }, { encoding });
+    const [position] = signalOf(adapter, 'position');
+    expect(position).toBeLessThan(1.5);
+    expect(signalOf(adapter, 'camera').indexOf(255)).toBe(Math.floor((position + 5) * 1.6));
+    await expect(open(endpoint, { lockstep: true })).rejects.toThrow(/hardware cannot run in lockstep/);
+  });
+});
+
+describe('when one side is killed', () => {
+  it("Belay's death trips the robot's deadman", async () => {
+    const endpoint = await newEndpoint();
+    const robot = await startSample('robot.py', endpoint);
+    const observer = await open(endpoint, { dryRun: true });
+    const run = drive(endpoint, ['--arm']);
+    await whileAlive(run, () => signalOf(observer, 'velocity')[0] < -0.5);
+    expect(robot.stderr).not.toContain('deadman');
+    run.child.kill('SIGKILL');
+    await until(() => robot.stderr.includes('deadman') && signalOf(observer, 'velocity')[0] === 0);
+  });
+
+  it("the robot's death faults Belay, which runs again once the robot is back and the fault is cleared", async () => {
+    const endpoint = await newEndpoint();
+    const robot = await startSample('robot.py', endpoint);
+    const run = drive(endpoint, ['--arm']);
+    await run.status(({ steps }) => steps > 5);
+    robot.child.kill('SIGKILL');
+    expect((await run.status(({ mode }) => mode === 'fault')).reason).toBe('the connection to the robot was lost');
+    expect((await run.ask('clear')).ok).toBe(false);
+
+    await startSample('robot.py', endpoint);
+    await whileAlive(run, () => run.stderr.includes('has reconnected'));
+    const observer = await open(endpoint, { dryRun: true });
+    expect([(await run.status()).mode, signalOf(observer, 'position')]).toEqual(['fault', [2]]);
+    await run.insist('clear');
+    await run.insist('arm');
+    await whileAlive(run, () => signalOf(observer, 'position')[0] < 1.9);
+  });
+});
+
+describe('the Python robot', () => {
+  it('reads the keys of `belay keygen`, and answers no other key', async () => {
+    const endpoint = await newEndpoint();
+    const [keys, other] = [scratch(), scratch()];
+    for (const folder of [keys, other]) writeKeys(folder);
+    copyFileSync(join(keys, 'robot.key'), join(other, 'robot.key'));
+    await startSample('robot.py', endpoint, ['--keys', keys]);
+    for (const wrong of [{ keys: other }, {}]) {
+      await expect(open(endpoint, {}, { ...wrong, connectTimeoutMs: 1000 })).rejects.toThrow(/No robot to drive/);
+    }
+    expect((await open(endpoint, {}, { keys })).robot.name).toBe('cart');
+  });
+
+  it('outlives malformed messages from its controller, and stands still', async () => {
+    const endpoint = await newEndpoint();
+    const robot = await startSample('robot.py', endpoint, ['--simulated']);
+    const socket = new Dealer({ linger: 0 });
+    onTestFinished(() => socket.close());
+    socket.connect(endpoint);
+    const json = (type, fields) => JSON.stringify({ type, version: 1, ...fields });
+    const order = (more) => json('command', { episode: 0, sequence: 1, clockMs: 0, validMs: 9, values: [1], ...more });
+    await socket.send(json('hello', { mode: 'lockstep', encoding: 'json', rateHz: 50 }));
+    const values = [[null], [], [1, 1], 'x'].map((each) => order({ values: each }));
+    const bad = [
+      '',
+      '{',
+      '{}',
+      Buffer.of(0xbe, 1, 2),
+      ['two', 'parts'],
+      json('reset', { episode: -1, seed: 0 }),
+      ...values,
+    ];
+    for (const message of bad) await socket.send(message);
+    await whileAlive(robot, () => robot.stderr.split('dropped').length > bad.length);
+    expect(signalOf(await open(endpoint, { dryRun: true }), 'position')).toEqual([2]);
+  });
+});
+
+describe('the Gymnasium bridge, on stand-in environments', () => {
+  async function bridged(id) {
+    const endpoint = await newEndpoint();
+    await startSample('gym_bridge.py', endpoint, [id, '--library', 'stand_in_gym']);
+    return open(endpoint, { lockstep: true });
+  }
+
+  it("serves Safety-Gymnasium's cost, and tells truncation from termination", async () => {
+    const adapter = await bridged('SafetyCorridor');
+    expect(adapter.robot.action).toEqual({ names: ['action_0'], low: [-Infinity], high: [3], discrete: false });
+    await answered(adapter, () => adapter.reset(1));
+    for (let step = 0; step < 5; step++) await answered(adapter, () => adapter.send(command([0.25])));
+    expect(adapter.frame).toMatchObject({ values: Float64Array.of(2.25, 0.5, 2), terminated: false, truncated: true });
+  });
+
+  it('serves a Dict observation with an image, and a Discrete action', async () => {
+    const adapter = await bridged('Corridor');
+    expect(adapter.robot.action).toMatchObject({ low: [1], high: [3], discrete: true });
+    await answered(adapter, () => adapter.reset(7));
+    await answered(adapter, () => adapter.send(command([3])));
+    const signals = ['observation_x', 'observation_pixels', 'cost'].map((name) => signalOf(adapter, name));
+    expect(signals).toEqual([[10], [10, 10, 10, 10], [2]]);
+    expect(adapter.frame).toMatchObject({ terminated: true, truncated: false });
+  });
+});
