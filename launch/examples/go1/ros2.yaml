@@ -24,12 +24,19 @@ adapter:
   action:
     topic: joint_commands
     type: std_msgs/msg/Float64MultiArray
-    names: [
-      FR_hip_joint, FR_thigh_joint, FR_calf_joint,
-      FL_hip_joint, FL_thigh_joint, FL_calf_joint,
-      RR_hip_joint, RR_thigh_joint, RR_calf_joint,
-      RL_hip_joint, RL_thigh_joint, RL_calf_joint,
-    ]
+    names:
+      - FR_hip_joint
+      - FR_thigh_joint
+      - FR_calf_joint
+      - FL_hip_joint
+      - FL_thigh_joint
+      - FL_calf_joint
+      - RR_hip_joint
+      - RR_thigh_joint
+      - RR_calf_joint
+      - RL_hip_joint
+      - RL_thigh_joint
+      - RL_calf_joint
     low: [-0.863, -0.686, -2.818, -0.863, -0.686, -2.818, -0.863, -0.686, -2.818, -0.863, -0.686, -2.818]
     high: [0.863, 4.501, -0.888, 0.863, 4.501, -0.888, 0.863, 4.501, -0.888, 0.863, 4.501, -0.888]
 
