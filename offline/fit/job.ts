@@ -67,6 +67,7 @@ export class Job {
     this.spaces = bundle.spaces;
     this.features = chooseFeatures(settings.features, this.spaces);
     this.#actor = bundle.actor();
+    this.#actor.reset(this.random('actor'));
     if (!this.#actor.recurrent) this.policy = clipped(baselineOf(bundle.actor()), clip);
     const horizon = settings.continuing ? undefined : (settings.horizon ?? sample.horizon);
     this.valueTiming = { horizon, discount: settings.discount ?? (horizon ? 1 : 0.99) };

@@ -87,5 +87,7 @@ export interface EstimatorContext {
   model(name: string, field: string): Promise<Model>;
   /** A new actor of the bundle's own policy, for bounds that depend on what it does next. */
   actor(): Actor;
+  /** The bundle's `action.clip`, which an actor's proposals have not been through yet. */
+  actionClip?: { low: ArrayLike<number>; high: ArrayLike<number> };
   error(field: string, problem: string, fix?: string): Error;
 }

@@ -131,6 +131,12 @@ export class Network {
     return this.#action !== undefined;
   }
 
+  /** For the estimators that are never told the step. */
+  refuseStep(): void {
+    if (this.#step)
+      throw this.fail('takes the step, which only critics are given', 'Make it a term of the observation');
+  }
+
   /** False if there is no answer: an input is not finite or not among the choices, or the graph failed. */
   run(observation: ArrayLike<number>, action: ArrayLike<number> | undefined, step: number): boolean {
     for (let i = 0; i < this.#observationSize; i++) {

@@ -35,7 +35,9 @@ export const onnxSupport = kind(
     const ports = { inputs: config.inputs, outputs: config.output === undefined ? undefined : [config.output] };
     const networks = await Network.load(config.model, ports, context, `${field}.model`);
     const targetSize = target === 'action' ? context.spaces.actionNames.length : [target].flat().length;
-    for (const { outputs, fail } of networks) {
+    for (const network of networks) {
+      const { outputs, fail } = network;
+      network.refuseStep();
       if (outputs.length !== 1) throw fail(`has ${outputs.length} outputs`, 'Name one as `output`');
       const size = outputs[0].data.length;
       if (gives !== 'embedding' && size !== 1) throw fail(`gives ${size} numbers, not one ${gives}`, 'Check `gives`');

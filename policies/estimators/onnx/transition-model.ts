@@ -27,6 +27,7 @@ export const onnxModel = kind(
     const size = context.spaces.observationSize;
     const members = (await Network.load(config.model, ports, context, `${field}.model`)).map((network) => {
       const { outputs, fail } = network;
+      network.refuseStep();
       if (!network.takesAction) throw fail('takes no action', 'Export a model of (observation, action)');
       if (outputs.length !== roles.length) throw fail(`has ${outputs.length} outputs`, 'Name them under `outputs`');
       for (const [i, role] of roles.entries()) {

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { baselineOf } from '../baseline.js';
+import { baselineOf, clipped } from '../baseline.js';
 import { kind } from '../kind.js';
 import { maximum, mean, minimum, quantile } from '../statistics.js';
 import type { EstimatorContext, ValueBounds } from '../types.js';
@@ -18,7 +18,7 @@ function stateValues(critic: Critic, context: EstimatorContext, field: string) {
       'Give a critic of the observation alone',
     );
   }
-  const baseline = actor && baselineOf(actor);
+  const baseline = actor && clipped(baselineOf(actor), context.actionClip);
   return (observation: ArrayLike<number>, step: number): Float64Array => {
     if (!baseline) return critic.evaluate(observation, undefined, step);
     values.fill(0);

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { suggest } from '../../config-file.js';
 import { seededRandom } from '../../random.js';
-import { type Baseline, baselineOf } from '../baseline.js';
+import { type Baseline, baselineOf, clipped } from '../baseline.js';
 import { costNameOf, kind } from '../kind.js';
 import { expectIndices, expectLength, storedFileSchema as file, readStored, storedKind } from '../stored.js';
 import type { CostToGo, EstimatorContext } from '../types.js';
@@ -87,7 +87,7 @@ function countsAndPolicy(config: { file: string; horizon?: number }, context: Es
   }
   const actor = context.actor();
   if (actor.recurrent) throw context.error(field, 'a recurrent policy has no table of values', 'Use ONNX critics');
-  return { counts, policy: policyTable(counts, baselineOf(actor), rows) };
+  return { counts, policy: policyTable(counts, clipped(baselineOf(actor), context.actionClip), rows) };
 }
 
 function checkCost(counts: Counts, cost: string, context: EstimatorContext, field: string): void {
@@ -149,6 +149,10 @@ export const posteriorKind = kind(
   (config, context, field) => {
     const options = { ...config, ...timingOf(config, context, field) };
     const { counts, policy } = countsAndPolicy(config, context, field);
+    if (policy.length * (1 + config.draws * (1 - config.quantile)) > 12 * MAX_TABLE_ENTRIES) {
+      const problem = `a quantile of ${config.draws} draws of ${policy.length} table entries needs too much memory`;
+      throw context.error(`${field}.draws`, problem, 'Use fewer draws or a higher quantile');
+    }
     return posteriorBounds(counts, policy, seededRandom(config.seed), options);
   },
 );

@@ -175,6 +175,11 @@ describe('an ONNX support scorer', () => {
     await expect(novelty({ target: [0, 4] }, [[0, 1, 0]])).rejects.toThrow(/embedding of 1 numbers/);
   });
 
+  it('is refused if it wants the step', async () => {
+    const model = linearModel([[0, 0, 0, 0]], [0], { inputs: { obs: 2, action: 1, step: 1 } });
+    await expect(scorer({}, model)).rejects.toThrow(/takes the step/);
+  });
+
   it('does not take a logit for a certainty', async () => {
     expect((await scorer({ gives: 'certainty' }, linearModel([[0, 0, 0]], [4]))).novelty([0, 0], [0])).toBeNaN();
   });
