@@ -2,12 +2,13 @@ import { createHash } from 'node:crypto';
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { parse } from 'yaml';
 import { z } from 'zod';
 import { InputError } from '../../adapters/types.js';
 import { bundleSchema, loadBundle } from '../../policies/bundle.js';
 import { copyBundle, hashBundle, listBundleFiles } from '../../policies/bundle-files.js';
 import { linearModel, node, onnx, port, writeBundle } from '../models.js';
-import { assets, example, hasAssets, scratch } from '../support.js';
+import { assets, example, hasAssets, root, scratch } from '../support.js';
 import { acting } from './world.js';
 
 const action = { names: ['a'] };
@@ -201,4 +202,11 @@ test('the format has a JSON Schema', () => {
 test.runIf(hasAssets('the Go1 bundle'))('the Go1 bundle passes its samples', async () => {
   const bundle = await loadBundle({ bundle: example('go1', 'bundle'), model: join(assets, 'go1/go1_policy.onnx') });
   expect(bundle.spaces.observationSize).toBe(48);
+});
+
+test('the examples in the manual follow the format', () => {
+  const page = readFileSync(join(root, 'docs/bundles.md'), 'utf8');
+  const examples = [...page.matchAll(/```yaml\n(.*?)```/gs)].map(([, text]) => parse(text));
+  expect(examples.length).toBeGreaterThan(5);
+  for (const each of examples) expect(bundleSchema.partial().safeParse(each).error).toBeUndefined();
 });
