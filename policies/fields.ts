@@ -83,6 +83,9 @@ export function readJson<Schema extends z.ZodType>(file: string, schema: Schema)
     );
   } catch (error) {
     if (error instanceof InputError) throw error;
-    throw new InputError(`is not JSON (${messageOf(error)})`, { file, fix: 'Note that JSON has no NaN or Infinity' });
+    throw new InputError(`is not JSON (${messageOf(error).replace(/\s+/g, ' ')})`, {
+      file,
+      fix: 'JSON has no NaN, Infinity or comments',
+    });
   }
 }

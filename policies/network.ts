@@ -107,7 +107,7 @@ export class Network {
     const { layout, graphs } = this.#plan;
     const observation = held(normalized ? this.#normalized : this.raw);
     const found: (() => Value)[] = [];
-    const term = layout.terms.find((each) => each.name === name);
+    const term = layout.terms.find((each) => name === each.name || name === `observation.${each.name}`);
     if (name === 'observation') found.push(() => observation);
     else if (term) found.push(() => pick(observation, placesOf(term)));
     const provided = this.#provided.get(name);
@@ -117,12 +117,17 @@ export class Network {
       if (name === graph && outputs.length > 1) {
         throw fail([], `"${graph}" has ${outputs.length} outputs`, `Name one of ${outputs.join(', ')}`);
       }
-      // A bare output name yields to a term or a provided value, and to the graph that has it as its own name.
-      const bare = graph === MAIN && found.length === 0 && !graphs.has(name);
+      // Only the main graph's own inputs cannot mean its output. Elsewhere a term of that name, such as the previous
+      // action called "actions", must not silently take its place.
+      const taken = provided || graphs.has(name) || (found.length > 0 && this.#building.has(MAIN));
+      const bare = graph === MAIN && !taken;
       const output = outputs.find((each) => name === graph || name === `${graph}.${each}` || (bare && name === each));
       if (output !== undefined) found.push(() => this.#output(graph, output));
     }
-    if (found.length > 1) throw fail([], `two things are named "${name}"`, 'Rename the term or the graph');
+    if (found.length > 1) {
+      const fix = `Write ${MAIN}.${name} for an output of the main model, or observation.${name} for a term`;
+      throw fail([], `two things are named "${name}"`, fix);
+    }
     return found[0]?.();
   }
 

@@ -45,10 +45,17 @@ export const named = <Item extends Port>(ports: Item[], name: string) => ports.f
 
 export const IN_GRAPH = noted('none', 'This exporter builds any normaliser into the graph.');
 
-/** The output that a state input is named after, as `h_out` is after `h_in`. */
-export function stateOutput(facts: ModelFacts, input: Port): OutputFacts | undefined {
-  const name = input.name.replace(/(?<=_)in(?=s?(_\d+)?$)/, 'out');
-  const output = name === input.name ? undefined : named(facts.outputs, name);
+/** The output that is named after a state input, as `h_out` is after `h_in` and `hn` after `h0`. */
+function stateOutput(facts: ModelFacts, input: Port): OutputFacts | undefined {
+  const { name } = input;
+  const names = [
+    name.replace(/(?<=_)in(?=s?(_\d+)?$)/, 'out'),
+    `${name}_out`,
+    `next_${name}`,
+    name.replace(/^([hc]_?)0$/, '$1n'),
+  ];
+  const output =
+    facts.inputs.length > 1 ? facts.outputs.find((port) => port.name !== name && names.includes(port.name)) : undefined;
   return output && widthOf(output) === (widthOf(input) ?? 1) ? output : undefined;
 }
 
@@ -57,7 +64,7 @@ export function signalTerm(name: string, size: number | undefined, what: string)
 }
 
 /** A term for a whole input. The smallest dimension of an image, if it is first or last, holds its channels. */
-export function termForPort(port: Port, name: string): unknown {
+function termForPort(port: Port, name: string): unknown {
   const dims = port.shape.slice(1);
   const [first, last] = [dims[0], dims[2]].map(Number);
   if (dims.length !== 3 || dims.some((size) => typeof size === 'string') || first === last) {
@@ -80,7 +87,7 @@ export function termForPort(port: Port, name: string): unknown {
   };
 }
 
-export function actionNames(size: number | undefined): Fields {
+function actionNames(size: number | undefined): Fields {
   const names = todo("The robot's name for each element of the action, in the policy's order.", 'joints');
   return { names, size: size ?? todo('How many elements the action has.') };
 }
@@ -89,7 +96,7 @@ export const actionClip = () =>
   todo('[low, high] if training clipped the action before it was scaled, else [null, null].');
 
 /** The head and the action for an output that is known to be the action. */
-export function actionFrom(facts: ModelFacts, output: OutputFacts): Pick<Draft, 'head' | 'action'> {
+function actionFrom(facts: ModelFacts, output: OutputFacts): Pick<Draft, 'head' | 'action'> {
   const head = {
     type: output.sampled ? 'sampledInGraph' : 'deterministic',
     output: facts.outputs.length > 1 ? output.name : undefined,

@@ -157,8 +157,8 @@ describe('mjlab', () => {
     observation_terms_history_length: '2.000,0.000,0.000',
     action_scale: '0.250',
   };
-  const task = (change, width = 9, actions = 2, inputs = { obs: width }) =>
-    draft(linearModel(identity(width).slice(0, actions), undefined, { inputs, metadata: { ...metadata, ...change } }));
+  const task = (change, width = 9, actions = 2) =>
+    draft(linearModel(identity(width).slice(0, actions), undefined, { metadata: { ...metadata, ...change } }));
 
   test('the metadata gives joints, pose, scales, clips and history', async () => {
     const found = await task({});
@@ -194,8 +194,21 @@ describe('mjlab', () => {
       observation_names: 'command,motion_anchor_ori_b,actions',
       observation_terms_scale: '1,1,1',
     };
-    const found = await task(change, 13, 2, { obs: 12, time_step: 1 });
-    expect(await actBare(found.unfilled(), new Array(13).fill(3))).toEqual([[3, 3]]);
+    const found = await draft(
+      onnx({
+        inputs: [port('obs', [1, 12]), port('time_step', [1, 1])],
+        outputs: [port('actions', [1, 2]), port('joint_pos', [1, 1])],
+        constants: [constant('w', [2, 12], identity(12).slice(0, 2))],
+        nodes: [node('Gemm', ['obs', 'w'], 'actions', { transB: 1 }), node('Neg', ['time_step'], 'joint_pos')],
+        metadata: { ...metadata, ...change },
+      }),
+    );
+    expect(
+      await actBare(
+        found.unfilled(),
+        Array.from({ length: 13 }, (_, i) => i + 3),
+      ),
+    ).toEqual([[3, 4]]);
     const { see } = drive(
       await found.fill(50, [null, null], 'reference', 2, 'anchor', 6),
       world({ reference: 2, anchor: 6 }, { joints: ['hip', 'knee'] }),
@@ -285,6 +298,21 @@ describe('an unknown model', () => {
         Array.from({ length: 60 }, (_, i) => i),
       ),
     ).toEqual([[19, 39, 59]]);
+  });
+
+  test.each([
+    ['h0', 'hn'],
+    ['hidden', 'hidden_out'],
+    ['state', 'next_state'],
+  ])('has %s fed from %s', async (state, next) => {
+    const found = await draft(
+      onnx({
+        inputs: [port('x', [1, 1]), port(state, [1, 1])],
+        outputs: [port(next, [1, 1]), port('y', [1, 1])],
+        nodes: [node('Add', ['x', state], next), node('Neg', [next], 'y')],
+      }),
+    );
+    expect(await actBare(found.file, [1], [2])).toEqual([[-1], [-3]]);
   });
 
   test('does not act while its state or its action is in doubt', async () => {

@@ -105,6 +105,18 @@ describe('wiring', () => {
     await expect(wired(inputs)).rejects.toThrow(message);
   });
 
+  test('a term cannot stand in for the output that shares its name', async () => {
+    const config = (output) => ({
+      model: { file: 'policy.onnx', inputs: { obs: 'actions' } },
+      observation: [{ name: 'actions', type: 'previousAction' }],
+      head: { type: 'deterministic', output },
+      action: names(1),
+    });
+    await expect(load(linearModel([[2]]), config('actions'))).rejects.toThrow(/two things are named "actions"/);
+    expect(act(await load(linearModel([[2]]), config('model.actions')), [3])).toEqual([6]);
+    expect(act(await load(linearModel([[2]]), config('observation.actions')), [3])).toEqual([3]);
+  });
+
   test('a graph that samples cannot pass for deterministic', async () => {
     const model = onnx({
       inputs: [port('x', [1, 1])],

@@ -113,6 +113,8 @@ export const mjlab: Exporter = {
         'where joint_pos and the action are relative to the default pose.',
     );
     Object.assign(draft, describeTerms(metadata, joints, widthOf(facts.inputs[0]) ?? 0, draft));
+    // Its tasks call the previous action "actions" as well.
+    if (facts.outputs.length > 1) draft.head = { ...(draft.head as Fields), output: 'model.actions' };
     if (clock) {
       draft.inputs.obs = metadata.words('observation_names');
       draft.inputs.time_step = 'time_step';
