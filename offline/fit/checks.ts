@@ -1,6 +1,6 @@
 /** Holds loaded estimators against episodes that they were not fitted on: to calibrate them, and to report on them. */
 import type { Baseline } from '../../policies/estimators/baseline.js';
-import { maximum, mean, quantile } from '../../policies/estimators/statistics.js';
+import { maximum, mean, quantile, standardDeviation } from '../../policies/estimators/statistics.js';
 import type { CostToGo, Support, TransitionModel, ValueBounds } from '../../policies/estimators/types.js';
 import type { Random } from '../../policies/random.js';
 import type { Episode } from '../types.js';
@@ -152,25 +152,34 @@ export function checkBounds(bounds: ValueBounds, margin: number, departures: Tra
 
 const MODEL_DRAWS = 8;
 
-/** Root mean square errors of the mean of a few draws, beside those of guessing no change and the mean reward. */
+/** The squared error of the model's mean, less what having only a few draws of it adds. */
+const squaredError = (draws: number[], truth: number) =>
+  (mean(draws) - truth) ** 2 - standardDeviation(draws) ** 2 / draws.length;
+
+/** Root mean square errors of the model's mean, beside those of guessing no change and the mean reward. */
 export function checkModel(model: TransitionModel, transitions: readonly Transition[], random: Random) {
   const meanReward = mean(transitions.map(({ episode, row }) => episode.rewards[row]));
   const squares = { observation: 0, unchanged: 0, reward: 0, meanReward: 0 };
   for (const { episode, row, observation, action, next, ends } of transitions) {
-    const [drawn, sum] = [new Float32Array(next.length), new Float64Array(next.length)];
-    let reward = 0;
-    for (let draw = 0; draw < MODEL_DRAWS; draw++) {
-      reward += model.step(observation, action, drawn, random).reward / MODEL_DRAWS;
-      for (let i = 0; i < sum.length; i++) sum[i] += drawn[i] / MODEL_DRAWS;
+    const draws = Array.from({ length: MODEL_DRAWS }, () => {
+      const drawn = new Float32Array(next.length);
+      return { drawn, reward: model.step(observation, action, drawn, random).reward };
+    });
+    for (let i = 0; i < next.length && !ends; i++) {
+      squares.observation +=
+        squaredError(
+          draws.map(({ drawn }) => drawn[i]),
+          next[i],
+        ) / next.length;
+      squares.unchanged += (observation[i] - next[i]) ** 2 / next.length;
     }
-    for (let i = 0; i < sum.length && !ends; i++) {
-      squares.observation += (sum[i] - next[i]) ** 2 / sum.length;
-      squares.unchanged += (observation[i] - next[i]) ** 2 / sum.length;
-    }
-    squares.reward += (reward - episode.rewards[row]) ** 2;
+    squares.reward += squaredError(
+      draws.map(({ reward }) => reward),
+      episode.rewards[row],
+    );
     squares.meanReward += (meanReward - episode.rewards[row]) ** 2;
   }
-  const root = (square: number) => Math.sqrt(square / transitions.length);
+  const root = (square: number) => Math.sqrt(Math.max(0, square) / transitions.length);
   return {
     steps: transitions.length,
     observationError: root(squares.observation),
