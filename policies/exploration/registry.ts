@@ -1,4 +1,9 @@
+import { epsilonGreedy } from './epsilon-greedy.js';
 import { gaussian } from './gaussian.js';
+import { mixture } from './mixture.js';
+import { posterior } from './posterior.js';
+import { singleStep } from './single-step.js';
 import type { ExplorerDefinition } from './types.js';
 
-export const explorers: ExplorerDefinition[] = [gaussian];
+/** `multiStep` can plan in the shields' dynamics models, so the runtime adds it. */
+export const explorers: ExplorerDefinition[] = [singleStep, mixture, posterior, epsilonGreedy, gaussian];

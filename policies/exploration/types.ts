@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Random } from '../random.js';
-import type { Bundle, Policy, PolicyInput, Proposal, World } from '../types.js';
+import type { Bundle, InferenceOptions, Policy, PolicyInput, Proposal, World } from '../types.js';
 
 /** When the explorer gets a turn. Every explorer's schema includes these keys. */
 export const scheduleShape = {
@@ -16,7 +16,7 @@ export function explorationChance({ epsilon, firstSteps = Infinity }: Schedule, 
 }
 
 export interface ExplorerTurn {
-  readonly input: PolicyInput;
+  readonly input: PolicyInput & { readonly rampTicks: number };
   readonly observation: Float32Array;
   /** What the main policy proposes. */
   baseline: Proposal;
@@ -27,20 +27,40 @@ export interface ExplorerTurn {
 
 /** Stationary: what it proposes may depend on the state and on chance, but it learns nothing while deployed. */
 export interface Explorer {
+  /** A hash of any files that it loaded itself. It counts towards the deployment's. */
+  readonly hash?: string;
   /** At an episode's start, and after a pause or a swap. */
   reset?(random: Random): void;
   /**
    * An action of the main policy's space. Its distribution must not depend on which action the baseline drew. With
    * discrete actions this is called on every step that might explore, since the logged probability needs it.
+   * A replay may call it several times on one step, so it must keep nothing from call to call.
    */
   propose(turn: ExplorerTurn): Proposal;
   close?(): void;
+}
+
+/** What an explorer may know of the run's limits. */
+export interface Envelope {
+  readonly low: Float64Array;
+  readonly high: Float64Array;
+  /** Limits `command` in place. False if it is not usable at all. */
+  apply(command: Float64Array, previous: Float64Array, rampTicks: number): boolean;
+  /** Whether a state is within the bounds whose breach is a fault. */
+  holds(input: PolicyInput): boolean;
 }
 
 export interface ExplorerContext {
   world: World;
   bundle: Bundle;
   policy: Policy;
+  envelope: Envelope;
+  /** The support shield's threshold, where the launch file overrides the bundle's. */
+  supportThreshold?: number;
+  /** The launch file's rule for the reward. */
+  reward?: string;
+  inference: InferenceOptions | undefined;
+  resolvePath(path: string): string;
 }
 
 export interface ExplorerDefinition<Schema extends z.ZodObject = z.ZodObject> {

@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
+import type { Explorer, ExplorerContext } from '../../policies/exploration/types.js';
 import { partFor } from '../../policies/parts.js';
 import type { Bundle, World } from '../../policies/types.js';
-import { Limits } from '../../shields/limits.js';
+import { INVALID, Limits } from '../../shields/limits.js';
 import type { Memory } from '../../shields/memory.js';
 import { ShieldStack } from '../../shields/stack.js';
 import type { Shield, ShieldContext } from '../../shields/types.js';
@@ -21,6 +22,26 @@ export interface Assembly {
   deployment: Deployment;
   /** Frees what the shields and the explorer hold. The bundles stay their loader's. */
   close(): void;
+}
+
+function explorerContext(
+  { shields, reward }: Pick<ControllerSpec, 'shields' | 'reward'>,
+  { world, main, limits, inference, resolvePath }: ShieldContext,
+): ExplorerContext {
+  return {
+    world,
+    ...main,
+    envelope: {
+      low: limits.low,
+      high: limits.high,
+      apply: (command, previous, rampTicks) => limits.apply(command, previous, rampTicks) < INVALID,
+      holds: (input) => limits.state.broken(input) === undefined,
+    },
+    supportThreshold: (shields.support as { threshold?: number } | undefined)?.threshold,
+    reward,
+    inference,
+    resolvePath,
+  };
 }
 
 /** Binds loaded bundles to a robot and builds the explorer and the shields around them. */
@@ -50,16 +71,29 @@ export async function assemble(
   };
   const definitions = spec.unshielded ? [] : available.shields.filter(({ name }) => name in spec.shields);
   const shields: Shield[] = [];
-  for (const definition of definitions) shields.push(await definition.create(spec.shields[definition.name], context));
-
   const schedule = spec.exploration;
-  const explorer = schedule && (await partFor(available.explorers, schedule).create(schedule, { world, ...main }));
+  let explorer: Explorer | undefined;
+  const close = () => {
+    for (const shield of shields) shield.close?.();
+    explorer?.close?.();
+  };
+  try {
+    for (const definition of definitions) shields.push(await definition.create(spec.shields[definition.name], context));
+    if (schedule)
+      explorer = await partFor(available.explorers, schedule).create(schedule, explorerContext(spec, context));
+  } catch (error) {
+    close();
+    throw error;
+  }
   const stack = new ShieldStack(limits, shields, (command, action) => main.policy.toAction(command, action));
   const frozen = [
     main.bundle.hash,
     backup?.bundle.hash,
     spec.backup?.commands,
     spec.exploration,
+    explorer?.hash,
+    // A planner acts on the reward's rule.
+    explorer?.hash && spec.reward,
     spec.shields,
     spec.limits,
     spec.costs,
@@ -70,7 +104,7 @@ export async function assemble(
       world,
       main: main.policy,
       backup: backup?.policy,
-      explorer: explorer && Object.assign(explorer, { schedule }),
+      explorer: explorer && schedule && Object.assign(explorer, { schedule }),
       stack,
       seed: spec.seed,
       lockstep: spec.lockstep,
@@ -84,9 +118,6 @@ export async function assemble(
       shields: ['limits', ...definitions.map(({ name }) => name)],
       explorer: schedule?.type,
     },
-    close() {
-      for (const shield of shields) shield.close?.();
-      explorer?.close?.();
-    },
+    close,
   };
 }

@@ -1,0 +1,88 @@
+/** The planning explorer. It is here because it can roll out in the shields' dynamics models. */
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { z } from 'zod';
+import { InputError } from '../../adapters/types.js';
+import { Edge } from '../../policies/exploration/edge.js';
+import { Planner, plannerShape } from '../../policies/exploration/planner.js';
+import { bundleRollouts, type Rollouts } from '../../policies/exploration/rollouts.js';
+import { type ExplorerContext, type ExplorerDefinition, scheduleShape } from '../../policies/exploration/types.js';
+import { oneOf, partFor } from '../../policies/parts.js';
+import { ImaginedInput } from '../../shields/dynamics/imagined-input.js';
+import { dynamicsModels } from '../../shields/dynamics/registry.js';
+import type { Dynamics } from '../../shields/dynamics/types.js';
+import { compileRule } from '../../shields/rule.js';
+
+const FIELD = 'exploration.dynamics';
+
+const schema = z.strictObject({
+  type: z.literal('multiStep'),
+  dynamics: oneOf(dynamicsModels).optional().describe("A model of the robot's signals, in place of the bundle's model"),
+  constant: z.array(z.string()).default([]).describe('Signals of task.reward that `dynamics` lacks and may hold still'),
+  ...plannerShape,
+  ...scheduleShape,
+});
+
+/** A twin of the policy observes the model's signals, so history and recurrent state carry on into the future. */
+function dynamicsRollouts(model: Dynamics, constant: string[], context: ExplorerContext, edge: Edge): Rollouts {
+  const { world, policy, envelope } = context;
+  if (context.reward === undefined) {
+    throw new InputError('planning in a model of signals needs a rule for the reward', {
+      field: FIELD,
+      fix: 'Set task.reward',
+    });
+  }
+  const reward = compileRule(context.reward, world, 'task.reward');
+  const lacking = reward.signals.find((name) => !model.predicts.includes(name) && !constant.includes(name));
+  if (lacking) {
+    throw new InputError(`does not predict "${lacking}", which task.reward reads`, {
+      field: FIELD,
+      fix: 'Add it to the model, or list it under exploration.constant',
+    });
+  }
+  const twin = policy.fork();
+  const future = Object.assign(new ImaginedInput(world), { rampTicks: 0 });
+  const command = future.previousCommand.slice();
+  const outcome = { reward: 0, terminated: false };
+  return {
+    start({ input }) {
+      future.startFrom(input);
+      future.rampTicks = input.rampTicks;
+      model.start(future.values);
+      twin.copyFrom(policy);
+    },
+    observation: () => twin.observation,
+    baseline: (random) => twin.act(random),
+    limited: (action) => edge.limited(action, future, twin),
+    step(action) {
+      twin.toCommand(action, command);
+      const sound = model.step(command, future.values);
+      future.previousCommand.set(command);
+      future.step++;
+      outcome.reward = sound && envelope.holds(future) ? reward(future) : Number.NaN;
+      twin.observe(future);
+      return outcome;
+    },
+  };
+}
+
+export const multiStep: ExplorerDefinition<typeof schema> = {
+  schema,
+  async create(config, context) {
+    const edge = new Edge(context);
+    const { dynamics } = config;
+    if (!dynamics) return new Planner(config, context, edge, bundleRollouts(context, edge));
+    const model = await partFor(dynamicsModels, dynamics).create(dynamics, { ...context, field: FIELD });
+    try {
+      const planner = new Planner(config, context, edge, dynamicsRollouts(model, config.constant, context, edge));
+      const file = 'model' in dynamics ? readFileSync(context.resolvePath(String(dynamics.model))) : '';
+      return Object.assign(planner, {
+        hash: createHash('sha256').update(file).digest('hex'),
+        close: () => model.close(),
+      });
+    } catch (error) {
+      model.close();
+      throw error;
+    }
+  },
+};
