@@ -162,6 +162,7 @@ export async function openBundle(source: BundleSource, options?: InferenceOption
     const estimators = config.estimators
       ? await loadEstimators(config.estimators, {
           spaces,
+          actionClip: config.action.clip && meaning.action.clip,
           file: (name, field) => findFile(files, name, within(fail, ...fieldPath(field))),
           model: async (name, field) => (await load(name, fieldPath(field))).model,
           actor,

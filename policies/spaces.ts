@@ -38,7 +38,7 @@ function digestOf({ terms, history }: Layout, action: ActionLayout): string {
 export class BundleSpaces {
   readonly layout: Layout;
   readonly spaces: Spaces;
-  readonly #action: ActionLayout;
+  readonly action: ActionLayout;
   readonly #rateHz: number | 'any';
   readonly #fail: Fail;
 
@@ -52,7 +52,7 @@ export class BundleSpaces {
       ...(action.choices && { actionChoices: action.choices }),
       digest: digestOf(this.layout, action),
     };
-    this.#action = action;
+    this.action = action;
     this.#rateHz = config.rateHz;
     this.#fail = fail;
   }
@@ -73,7 +73,7 @@ export class BundleSpaces {
     return new BoundPolicy({
       layout,
       readers: bindTerms(layout, world, options, fail),
-      mapping: new ActionMapping(this.#action, world, within(fail, 'action')),
+      mapping: new ActionMapping(this.action, world, within(fail, 'action')),
       costLimits: world.costs.map(({ limit }) => limit),
       actor,
     });
