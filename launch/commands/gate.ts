@@ -1,0 +1,58 @@
+import { statSync } from 'node:fs';
+import type { Command } from 'commander';
+import { gateSchema } from '../../offline/gate/settings.js';
+import { printResult, progress, repeated } from '../terminal.js';
+
+interface Flags {
+  data: string[];
+  incumbent?: string;
+  backup?: boolean;
+  set?: string[];
+  json?: boolean;
+}
+
+function settingsHelp(): string {
+  const lines = Object.entries(gateSchema.shape).map(([key, schema]) => {
+    const preset = schema.parse(undefined);
+    const scalar = preset !== undefined && typeof preset !== 'object';
+    return `  ${key.padEnd(19)}${schema.description}${scalar ? ` (default: ${preset})` : ''}`;
+  });
+  return `\nSettings:\n${lines.join('\n')}\n\nExits with 0 for accept, 1 for reject or inconclusive, 2 for bad input.`;
+}
+
+async function run(path: string, flags: Flags): Promise<void> {
+  const { gate, loggedIncumbent } = await import('../../offline/gate/gate.js');
+  const { readLoggedLaunch } = await import('../../offline/gate/logged-launch.js');
+  const { gateText } = await import('../../offline/gate/report.js');
+  const { validate } = await import('../../policies/config-file.js');
+  const { referenceFor } = await import('../launch-file.js');
+  const { Layers } = await import('../layers.js');
+
+  const layers = new Layers('--set', flags.set ?? [], '{}');
+  const settings = validate(gateSchema, layers.tree, (at, problem, fix) => layers.error(at, problem, fix));
+  const role = flags.backup ? 'backup' : 'performer';
+  const logged = async () => loggedIncumbent(await readLoggedLaunch(flags.data), role);
+  // Only a bare model needs a bundle to go into.
+  const bare = (file: string) => statSync(file, { throwIfNoEntry: false })?.isFile() && !file.endsWith('policy.yaml');
+  const given = flags.incumbent;
+  const incumbent =
+    given === undefined ? undefined : referenceFor(given, bare(given) ? await logged() : { bundle: '' });
+  const candidate = referenceFor(path, bare(path) ? (incumbent ?? (await logged())) : { bundle: '' });
+
+  const report = await gate({ candidate, incumbent, data: flags.data, role, settings, onProgress: progress });
+  printResult(flags.json, report, gateText(report));
+  if (report.verdict !== 'accept') process.exitCode = 1;
+}
+
+export function define(command: Command): void {
+  command
+    .description('Say from logged data whether a policy may replace the running one: accept, reject or inconclusive')
+    .argument('<candidate>', "A bundle, or an ONNX file in place of the incumbent's model")
+    .requiredOption('--data <log...>', 'Logs, dataset files, or folders of them')
+    .option('--incumbent <path>', 'The bundle or ONNX file to compare with. Default: the one that the logs name')
+    .option('--backup', 'Judge the candidate as a backup: alone, taking over from any logged state')
+    .option('--set <key=value>', 'Change a setting; may be repeated', repeated)
+    .option('--json', 'Print the report as JSON')
+    .addHelpText('after', settingsHelp)
+    .action(run);
+}

@@ -1,0 +1,59 @@
+/** Reads any amount of data into a bounded sample, split into what is fitted on and what checks the fit. */
+import { InputError } from '../../adapters/types.js';
+import { seededRandom } from '../../policies/random.js';
+import { sampleEpisodes } from '../fit/sample.js';
+import type { Episode } from '../types.js';
+import type { GateSettings } from './settings.js';
+
+/** More than `sampleEpisodes` needs in order to split. */
+const SMALL_STEPS = 1000;
+
+export interface GateData {
+  episodes: Episode[];
+  /** `episodes` in two parts. `held` is empty if there is too little to split. */
+  fit: Episode[];
+  held: Episode[];
+  /** The costs that every episode has. */
+  costs: string[];
+  /** The step at which the data's episodes are cut off, if they all are at one. */
+  cutOff?: number;
+  /** The most steps of a whole episode; 0 if none is whole. */
+  longestWhole: number;
+  read: { episodes: number; steps: number };
+  notes: string[];
+}
+
+export async function gatherData(
+  source: AsyncIterable<Episode> | Iterable<Episode>,
+  { maxSteps, seed }: GateSettings,
+): Promise<GateData> {
+  const first: Episode[] = [];
+  const read = { episodes: 0, steps: 0 };
+  let longestWhole = 0;
+  let finished = false;
+  async function* watched() {
+    for await (const episode of source) {
+      if (episode.steps === 0) continue;
+      if (read.steps < SMALL_STEPS || read.episodes < 5) first.push(episode);
+      read.episodes++;
+      read.steps += episode.steps;
+      if (episode.whole) longestWhole = Math.max(longestWhole, episode.steps);
+      yield episode;
+    }
+    finished = true;
+  }
+  try {
+    const { fit, calibrate, test, costs, horizon } = await sampleEpisodes(watched(), maxSteps, seededRandom(seed, 1));
+    const pieces = [...fit, ...calibrate, ...test];
+    const wereCut = pieces.length > read.episodes;
+    // A few episodes are cut up so that some can be held out. As returns they still count whole.
+    const episodes = wereCut && first.length === read.episodes && read.steps <= maxSteps ? first : pieces;
+    const notes = wereCut ? ['Episodes were cut into pieces to hold some out, which may flatter the checks.'] : [];
+    return { episodes, fit: [...fit, ...calibrate], held: test, costs, cutOff: horizon, longestWhole, read, notes };
+  } catch (error) {
+    // Too little data is a reason to withhold a verdict, and no fault in the input.
+    if (!finished || !(error instanceof InputError)) throw error;
+    const costs = Object.keys(first[0]?.costs ?? {}).filter((name) => first.every((each) => name in each.costs));
+    return { episodes: first, fit: first, held: [], costs, longestWhole, read, notes: [] };
+  }
+}

@@ -1,0 +1,82 @@
+import { InputError } from '../../adapters/types.js';
+import { stepsOf } from '../fit/transitions.js';
+import { BrokenPolicy, type Contender } from './contender.js';
+import { type Context, incumbentOf } from './context.js';
+import { LEAST_STEPS } from './evidence/agreement.js';
+import type { Case } from './evidence/evidence.js';
+import { EVIDENCE } from './evidence/index.js';
+import { shieldingOf } from './models/shielding.js';
+import { replayOf } from './replay.js';
+import { type Criterion, type EvidenceReport, GATE_REPORT_VERSION, type GateReport } from './report.js';
+import { criteriaOf, type Named, verdictOf } from './verdict.js';
+
+/** Runs the incumbent on the data once, so that a fault of its own is never laid on a candidate. */
+export function checkIncumbent(context: Context): void {
+  try {
+    replayOf(incumbentOf(context));
+  } catch (error) {
+    if (!(error instanceof BrokenPolicy)) throw error;
+    throw new InputError(`the incumbent ${error.message}`, { fix: 'Compare with a policy that works' });
+  }
+}
+
+function actionsCriterion({ context, candidate }: Case): Criterion {
+  const name = 'actions';
+  const steps = stepsOf(context.data.episodes);
+  try {
+    replayOf(candidate);
+  } catch (error) {
+    if (!(error instanceof BrokenPolicy)) throw error;
+    return { name, outcome: 'fail', sentence: `The candidate ${error.message}.` };
+  }
+  if (steps >= LEAST_STEPS) return { name, outcome: 'pass', sentence: `They are finite in all ${steps} states tried.` };
+  return { name, outcome: 'unknown', sentence: `The data has ${steps} steps. Record at least ${LEAST_STEPS}.` };
+}
+
+/** Judges one candidate. What was fitted to the data stays with the context, and serves the next. */
+export function judge(context: Context, policy: Contender, onProgress?: (text: string) => void): GateReport {
+  checkIncumbent(context);
+  const question: Case = { context, candidate: { context, policy }, incumbent: incumbentOf(context) };
+  const shielding = shieldingOf(context);
+  const criteria = [actionsCriterion(question)];
+  const evidence: EvidenceReport[] = [];
+  let shielded = shielding.modelled !== undefined;
+  if (criteria[0].outcome === 'pass') {
+    const findings: Named[] = [];
+    for (const { name, examine } of EVIDENCE) {
+      onProgress?.(`Weighing the evidence: ${name}`);
+      const found = examine(question);
+      const used = typeof found !== 'string';
+      const { sentence, binding, intervals, figures } = used ? found : ({ sentence: found } as Named);
+      evidence.push({ name, used, sentence, binding, intervals, figures });
+      if (used) findings.push({ ...found, name });
+    }
+    shielded ||= shielding.logged && findings.some(({ same }) => same);
+    criteria.push(...criteriaOf(context, findings, shielded));
+  }
+  const { data, role, horizon, settings, incumbent, channels } = context;
+  const unjudged = channels.slice(1).filter(({ limit }) => limit === Number.POSITIVE_INFINITY);
+  const report: GateReport = {
+    version: GATE_REPORT_VERSION,
+    ...verdictOf(criteria),
+    role,
+    candidate: { name: policy.bundle.name, hash: policy.bundle.hash },
+    incumbent: { name: incumbent.bundle.name, hash: incumbent.bundle.hash },
+    shielded,
+    confidence: settings.confidence,
+    horizon,
+    data: { ...data.read, usedSteps: stepsOf(data.episodes) },
+    criteria,
+    evidence,
+    notes: [
+      ...(shielded
+        ? ['The verdict leans on the cost shield and its backup. Set shielded=false to judge the policy alone.']
+        : shielding.notes),
+      ...unjudged.map(({ cost }) => `The cost "${cost}" is not judged. Set costLimits.${cost} to give it a limit.`),
+      ...data.notes,
+    ],
+  };
+  const finite = (_: string, value: unknown) =>
+    typeof value === 'number' && !Number.isFinite(value) ? undefined : value;
+  return JSON.parse(JSON.stringify(report, finite));
+}

@@ -1,0 +1,71 @@
+/** The run's own cost shield and budgets, set up to judge imagined steps. */
+import { InputError } from '../../../adapters/types.js';
+import type { Random } from '../../../policies/random.js';
+import type { ActContext } from '../../../policies/types.js';
+import { cost } from '../../../shields/cost.js';
+import { CostAccount } from '../../../shields/cost-account.js';
+import { Memory } from '../../../shields/memory.js';
+import type { Candidate, Shield, ShieldContext, Situation } from '../../../shields/types.js';
+import type { Contender } from '../contender.js';
+import { type Context, once } from '../context.js';
+import { costShieldOf, type LoggedLaunch } from '../logged-launch.js';
+
+export interface ModelledShield {
+  /** Starts an episode with every budget unspent. */
+  reset(random: Random): void;
+  /** The backup's action if `proposed` is refused. */
+  override(observation: Float32Array, proposed: Float64Array, random: Random, at: ActContext): Float64Array | undefined;
+  /** By channel. */
+  pay(paid: Float64Array): void;
+}
+
+function model({ data }: Context, launch: LoggedLaunch, reserve: Record<string, number>, backup: Contender) {
+  const { world } = launch;
+  const costs = world.costs.map(({ name }) => launch.task.costs[name]);
+  const channels = world.costs.map(({ name }) => data.costs.indexOf(name) + 1);
+  // Both policies have one action space, so the action can stand for the command. The shield reads no more than this.
+  const policy = {
+    observation: backup.view([]),
+    toAction: (command: ArrayLike<number>, action: Float64Array) => action.set(command),
+  };
+  const surroundings = { world, costs, backup: { bundle: backup.bundle, policy } } as ShieldContext;
+  const shield = cost.create({ reserve }, surroundings) as Shield;
+  const input = { step: 0, remaining: new Float64Array(costs.length) };
+  const actor = backup.actor();
+  let accounts: CostAccount[] = [];
+  return {
+    reset(random) {
+      const memory = new Memory();
+      accounts = world.costs.map(({ name }, i) => new CostAccount(name, costs[i], memory));
+      actor.reset(random);
+    },
+    override(observation, proposed, random, at) {
+      const kept = actor.recurrent ? actor.act(observation, random, at).action : undefined;
+      backup.view(observation);
+      input.step = at.step;
+      for (let i = 0; i < accounts.length; i++) input.remaining[i] = accounts[i].remaining;
+      const candidate: Candidate = { source: 'baseline', command: proposed, action: proposed };
+      if (shield.judge(candidate, { input } as Situation).kind === 'admitted') return undefined;
+      return kept ?? actor.act(observation, random, at).action;
+    },
+    pay(paid) {
+      for (let i = 0; i < accounts.length; i++) accounts[i].pay(channels[i] > 0 ? paid[channels[i]] : 0);
+    },
+  } satisfies ModelledShield;
+}
+
+/** `logged`: the candidate is to be judged behind a shield that the logs had. `modelled`: that can be done. */
+export const shieldingOf = once((context: Context): { logged: boolean; modelled?: ModelledShield; notes: string[] } => {
+  const { launch, backup, settings, role, spaces } = context;
+  const config = launch && costShieldOf(launch);
+  if (!config || !settings.shielded || role === 'backup') return { logged: false, notes: [] };
+  const alone = (why: string) => ({ logged: true, notes: [`The policy is judged without the cost shield: ${why}.`] });
+  if (!backup) return alone('there is no backup to hand over to');
+  if (backup.bundle.spaces.digest !== spaces.digest) return alone('the backup has other spaces than the logs');
+  try {
+    return { logged: true, modelled: model(context, launch, config.reserve, backup), notes: [] };
+  } catch (error) {
+    if (error instanceof InputError) return alone(error.problem);
+    throw error;
+  }
+});
