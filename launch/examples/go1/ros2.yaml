@@ -2,6 +2,9 @@
 # The Go1 on ROS 2 topics, treated as hardware. `belay sim` plays the robot, and a Twist on cmd_vel steers it.
 extends: launch.yaml
 
+# A timer of its own would add up to a whole tick of delay to each frame.
+clock: frame
+
 adapter:
   type: ros2
   robot: go1
