@@ -22,23 +22,31 @@ backup:
   commands: { velocity: [0, 0, 0] }
 
 commands:
-  velocity: { value: [1, 0, 0], low: [-1.5, -0.8, -1.2], high: [1.5, 0.8, 1.2] }
+  velocity: { value: [1, 0, 0], low: [-1, -0.6, -1], high: [1.2, 0.6, 1] }
 
 task:
   reward: local_linvel[0] / 50 # metres walked forward, so an episode's return is its distance
-  terminateWhen: upvector[2] < 0.7 || position[2] < 0.15
+  # A fall: the trunk's up axis has a z below 0.7, or the trunk is below 0.15 m.
+  terminateWhen: 1 - 2 * pow(norm(orientation[1], orientation[2]), 2) < 0.7 || position[2] < 0.15
   maxSteps: 500
 
 limits:
   safeAction: hold
   measured: joint_pos
   state:
-    upright: { of: "upvector[2]", min: 0.7 }
+    upright: { of: &up "1 - 2 * pow(norm(orientation[1], orientation[2]), 2)", min: 0.7 }
     height: { of: "position[2]", min: 0.15 }
 
 shields:
   predictive:
     horizon: 20
+    # Just outside the envelope of a sound gait, and far inside that of a fall: the gap absorbs the model's errors.
+    bounds:
+      level: { of: *up, min: 0.985 }
+      stance: { of: "position[2]", min: 0.22, max: 0.35 }
+      spin: { of: norm(gyro), max: 3.5 }
+      bounce: { of: "abs(local_linvel[2])", max: 0.8 }
+    recoveryTicks: 40 # lets the robot settle before a refused policy gets another try
     dynamics:
       type: mjcf
       model: *scene
