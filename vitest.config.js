@@ -6,15 +6,17 @@ export default defineConfig({
   test: {
     // Several suites run real-time loops in child processes; files side by side would steal their deadlines.
     fileParallelism: false,
+    coverage: { include: ['shields/**/*.ts'], reporter: [['text', { skipFull: true }]], thresholds: { 100: true } },
     projects: [
       {
         test: {
           ...shared,
           name: 'unit',
           include: ['test/**/*.test.js'],
-          exclude: ['test/interop/**', 'test/ros2/**'],
+          exclude: ['test/interop/**', 'test/ros2/**', 'test/shields/**'],
         },
       },
+      { test: { ...shared, name: 'shields', include: ['test/shields/**/*.test.js'] } },
       { test: { ...shared, name: 'interop', include: ['test/interop/**/*.test.js'], testTimeout: 240_000 } },
       { test: { ...shared, name: 'ros2', include: ['test/ros2/**/*.test.js'], testTimeout: 120_000 } },
     ],

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { InputError } from '../adapters/types.js';
 import { oneOf, partFor } from '../policies/parts.js';
+import { seededRandom } from '../policies/random.js';
 import type { Policy, World } from '../policies/types.js';
 import { ImaginedInput } from './dynamics/imagined-input.js';
 import { dynamicsModels } from './dynamics/registry.js';
@@ -32,9 +33,10 @@ const RECOVERING = refusal('the backup is still recovering');
 /** The robot's signals that reach a policy's observation, found by making each NaN in turn. */
 function signalsReadBy(twin: Policy, world: World): string[] {
   const probe = new ImaginedInput(world);
+  const random = seededRandom(0);
   const countNaN = (from: number, to: number) => {
     probe.values.fill(0.5).fill(Number.NaN, from, to);
-    twin.reset(() => 0.5);
+    twin.reset(random);
     twin.observe(probe);
     return twin.observation.filter(Number.isNaN).length;
   };
@@ -94,7 +96,7 @@ export const predictive: ShieldDefinition<typeof schema> = {
           future.step++;
           const broken = margins.broken(future) ?? limits.state.broken(future);
           if (broken !== undefined) {
-            foresawHarm ||= candidate.source === 'baseline';
+            if (candidate.source === 'baseline') foresawHarm = true;
             return refusal(`the backup could not keep "${broken}" in bounds`);
           }
           if (tick === config.horizon) return ADMITTED;
@@ -107,8 +109,8 @@ export const predictive: ShieldDefinition<typeof schema> = {
           }
         }
       },
-      commit() {
-        ticksToRecover[0] = foresawHarm ? config.recoveryTicks : Math.max(0, ticksToRecover[0] - 1);
+      commit(_executed, { refused }) {
+        ticksToRecover[0] = refused && foresawHarm ? config.recoveryTicks : Math.max(0, ticksToRecover[0] - 1);
       },
       close: () => model.close(),
     };

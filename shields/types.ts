@@ -26,6 +26,8 @@ export interface Situation {
   baselineCommand: Float64Array | undefined;
   /** What the explorer proposed, if it did. */
   explored: Candidate | undefined;
+  /** What the baseline proposed, once it has been refused. For `commit`. */
+  refused: Candidate | undefined;
   random: Random;
   /** Milliseconds since the controller got this tick. Always 0 in lockstep, where time must not decide anything. */
   elapsedMs(): number;

@@ -48,6 +48,7 @@ export class Controller {
       baseline: { action: new Float64Array(), distribution: { kind: 'unknown' } },
       baselineCommand: undefined,
       explored: undefined,
+      refused: undefined,
       random: Math.random,
       elapsedMs: () => (lockstep ? 0 : performance.now() - this.#startMs),
     };
@@ -122,6 +123,7 @@ export class Controller {
         chosen = rung;
         break;
       }
+      if (rung.source === 'baseline') situation.refused = rung;
     }
     const executed = chosen ?? this.#safe;
     if (!chosen) stack.retreat(executed, situation);
@@ -142,7 +144,7 @@ export class Controller {
       if (rung.source === 'backup' && rung.policy.recurrent) rung.proposal();
     }
     situation.baseline = baseline.proposal();
-    situation.explored = undefined;
+    situation.explored = situation.refused = undefined;
     if (!explorer) return;
     this.#rungs[0].chance = explorationChance(explorer.schedule, this.#input.step);
     main.toCommand(situation.baseline.action, baseline.command);

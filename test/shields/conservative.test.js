@@ -1,0 +1,127 @@
+import { describe, expect, it } from 'vitest';
+import { conservative } from '../../shields/conservative.js';
+import { Memory } from '../../shields/memory.js';
+import { bound, candidate, makeShield, play, situation } from './world.js';
+
+/** An action's first element is its deficit. */
+const main = bound({ valueBounds: { deficit: (_, action) => action[0] } });
+const make = (config, memory = new Memory()) => makeShield(conservative, config, { main, memory });
+const explore = (shield, charge, now) =>
+  play(shield, candidate('explorer', [charge, 1]), situation(now)).kind === 'admitted';
+
+describe('the conservative shield', () => {
+  it('under the strict rule admits a step only if its charge still fits', async () => {
+    const shield = await make({ eta: 1 });
+    expect([0.75, 0.5, 0.25, 0.001, -3].map((charge) => explore(shield, charge))).toEqual([
+      true,
+      false,
+      true,
+      false,
+      true,
+    ]);
+    expect(shield.gauge()).toBe(1);
+  });
+
+  it("under the paper's rule explores up to eta/2, and so can pass eta by one dear step", async () => {
+    const shield = await make({ eta: 1, rule: 'paper' });
+    expect([0.5, 0.75, 0].map((charge) => explore(shield, charge))).toEqual([true, true, false]);
+    expect(shield.gauge()).toBe(1.25);
+  });
+
+  it.each([Number.NaN, Infinity])('refuses a charge of %d under either rule', async (charge) => {
+    for (const rule of ['strict', 'paper']) expect(explore(await make({ eta: 1, rule }), charge)).toBe(false);
+  });
+
+  it("charges neither the baseline's own action, whoever proposes it, nor the backup", async () => {
+    const shield = await make({ eta: 1 });
+    const now = { ...situation(), baselineCommand: Float64Array.of(9, 0) };
+    for (const source of ['explorer', 'baseline', 'backup'])
+      expect(play(shield, candidate(source, [9, 0]), now).kind).toBe('admitted');
+    expect(shield.gauge()).toBe(0);
+    expect(play(shield, candidate('explorer', [9, 0]), { ...now, baselineCommand: undefined }).kind).toBe('refused');
+  });
+
+  it('starts afresh with each episode, but not with each controller', async () => {
+    const memory = new Memory();
+    explore(await make({ eta: 1 }, memory), 1);
+    const next = await make({ eta: 1 }, memory);
+    expect([explore(next, 1), explore(next, 1, { episode: 1 })]).toEqual([false, true]);
+  });
+
+  it('counts over a window, across episodes, in a continuing task', async () => {
+    const shield = await make({ eta: 1, windowSteps: 3 });
+    expect([0, 1, 2, 3, 4].map((episode) => explore(shield, 1, { episode }))).toEqual([
+      true,
+      false,
+      false,
+      false,
+      true,
+    ]);
+  });
+
+  it('takes the budget as spent after a crash', async () => {
+    for (const windowSteps of [undefined, 50]) {
+      const memory = new Memory({ crashes: [1] });
+      expect(explore(await make({ eta: 1, windowSteps }, memory), 0.1)).toBe(false);
+    }
+  });
+
+  it('does not start without bounds that fit', async () => {
+    await expect(makeShield(conservative, { eta: 1 })).rejects.toThrow(/no estimators.valueBounds.*belay fit/);
+    const stale = bound({ valueBounds: { problem: 'fitted for another policy' } });
+    await expect(makeShield(conservative, { eta: 1 }, { main: stale })).rejects.toThrow(/another policy/);
+    await expect(make({ eta: 1, metaEpisodes: { steps: 5, features: [2] } })).rejects.toThrow(/only 2 elements/);
+  });
+});
+
+describe('meta-episodes', () => {
+  /** The states in which an episode along states 0 to 5 explored. */
+  function episode(shield, number, { charge = () => 0.5, shift = 0, noise = 0 } = {}) {
+    return [0, 1, 2, 3, 4, 5].filter((state) =>
+      explore(shield, charge(state), { episode: number, observation: [state + shift, noise] }),
+    );
+  }
+
+  it('resume where the budget cut exploration off, and begin again once whole', async () => {
+    const shield = await make({ eta: 1, metaEpisodes: { steps: 6 } });
+    expect([0, 1, 2, 3].map((number) => episode(shield, number))).toEqual([
+      [0, 1],
+      [2, 3],
+      [4, 5],
+      [0, 1],
+    ]);
+  });
+
+  it('take a near state for the same, in the features that count', async () => {
+    const shield = await make({ eta: 1, metaEpisodes: { steps: 6, radius: 0.25, features: [0] } });
+    episode(shield, 0);
+    expect(episode(shield, 1, { shift: 0.3 })).toEqual([]);
+    expect(episode(shield, 2, { shift: 0.25, noise: 9 })).toEqual([2, 3]);
+  });
+
+  it('give up on a state that does not come again', async () => {
+    const shield = await make({ eta: 1, metaEpisodes: { steps: 6, patienceSteps: 4 } });
+    episode(shield, 0);
+    expect(episode(shield, 1, { shift: 0.5 })).toEqual([3, 4]);
+  });
+
+  it('pass over a step that no budget could cover', async () => {
+    const shield = await make({ eta: 1, metaEpisodes: { steps: 6 } });
+    expect(episode(shield, 0, { charge: (state) => (state === 0 ? 2 : 0.5) })).toEqual([1, 2]);
+  });
+
+  it('are not cut off by a step on which the explorer had no turn', async () => {
+    const shield = await make({ eta: 1, metaEpisodes: { steps: 6 } });
+    play(shield, candidate('baseline'));
+    expect(explore(shield, 0.5)).toBe(true);
+  });
+
+  it('resume in a continuing task once the window has drained', async () => {
+    const shield = await make({ eta: 1, windowSteps: 2, metaEpisodes: { steps: 100 } });
+    expect([0, 0, 0].map((number) => episode(shield, number))).toEqual([
+      [0, 1],
+      [2, 3],
+      [4, 5],
+    ]);
+  });
+});
