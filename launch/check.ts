@@ -26,7 +26,7 @@ const FRAME_TIMEOUT_MS = 2000;
 export async function checkLaunch(launch: Launch, options: ConnectOptions = {}): Promise<CheckReport> {
   const cleanup = new Cleanup();
   try {
-    const rigOptions = { ...options, policy: launch.policy, operator: NO_OPERATOR, dryRun: true };
+    const rigOptions = { ...options, operator: NO_OPERATOR, dryRun: true };
     const { adapter, controller, world, settings } = await openRig(launch, rigOptions, cleanup);
     const memory = new Memory();
     const { timing, limits, commands, task } = checkSettings(settings, world, memory);

@@ -1,9 +1,9 @@
-import { statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { adapters } from '../adapters/registry.js';
 import { simulators } from '../adapters/simulators.js';
 import { InputError } from '../adapters/types.js';
 import { fieldPath, validate } from '../policies/config-file.js';
+import { referenceFor } from '../policies/reference.js';
 import type { BundleReference } from '../policies/types.js';
 import type { ControllerSpec } from '../runtime/controller/spec.js';
 import { loadParts, type Parts } from '../runtime/plugins.js';
@@ -31,15 +31,6 @@ export interface LaunchOptions {
   unshielded?: boolean;
   /** The launch itself, in place of the file's content. Relative paths still start at the file's folder. */
   content?: unknown;
-}
-
-/** What `path` means as a policy: a bundle of its own, or another model for the bundle of `current`. */
-export function referenceFor(path: string, current: BundleReference): BundleReference {
-  const stats = statSync(path, { throwIfNoEntry: false });
-  if (!stats) throw new InputError('no such file or folder', { file: path, fix: 'Give a bundle or an ONNX file' });
-  if (stats.isDirectory()) return { bundle: resolve(path) };
-  if (path.endsWith('policy.yaml')) return { bundle: dirname(resolve(path)) };
-  return { bundle: current.bundle, model: resolve(path), skipSamples: true };
 }
 
 function withoutSecrets(config: unknown): unknown {
@@ -99,9 +90,13 @@ export class Launch {
     return this.config.stateDir ?? join(this.config.recording.dir, 'state', this.config.name);
   }
 
-  /** The launch as it runs, for the log. */
   get resolved(): unknown {
-    return withoutSecrets({ ...this.config, policy: this.policy, unshielded: this.options.unshielded ?? false });
+    return this.resolvedWith(this.controllerSpec);
+  }
+
+  /** The launch as it runs with these bundles, for the log. */
+  resolvedWith({ policy, backup, unshielded }: ControllerSpec): unknown {
+    return withoutSecrets({ ...this.config, policy, backup, unshielded });
   }
 
   get controllerSpec(): ControllerSpec {
@@ -148,3 +143,5 @@ function locate(layers: Layers, error: unknown): unknown {
   if (!(error instanceof InputError) || error.blame.file !== undefined || error.blame.field === undefined) return error;
   return layers.error(fieldPath(error.blame.field), error.problem, error.blame.fix);
 }
+
+export { referenceFor };

@@ -1,7 +1,9 @@
-import type { Adapter, OperatorPort } from '../adapters/types.js';
-import type { BundleReference, World } from '../policies/types.js';
+import type { Adapter, Logger, OperatorPort } from '../adapters/types.js';
+import type { World } from '../policies/types.js';
 import { WorkerController } from '../runtime/controller/worker.js';
 import { checkSettings, type SessionSettings } from '../runtime/session.js';
+import { Roster } from '../runtime/swap/roster.js';
+import { type Accepted, acceptedFile } from '../runtime/swap/store.js';
 import { worldOf } from '../runtime/world.js';
 import { Memory } from '../shields/memory.js';
 import { adapterContext, type ConnectOptions, openAdapter } from './connect.js';
@@ -31,19 +33,38 @@ export interface Rig {
   controller: WorkerController;
   world: World;
   settings: SessionSettings;
+  roster: Roster;
+  /** Set if the controller runs what an earlier run swapped in. */
+  resumed: Accepted | undefined;
 }
 
 export interface RigOptions extends ConnectOptions {
-  policy: BundleReference;
   operator: OperatorPort;
   dryRun: boolean;
 }
 
+/** `--policy` says what to run, and so does a launch file whose bundles have changed since the last swap. */
+function resume(launch: Launch, roster: Roster, log: Logger | undefined): Accepted | undefined {
+  const accepted = launch.options.policy === undefined ? roster.resumable() : undefined;
+  if (accepted === 'outdated') {
+    log?.warn("the launch file's bundles have changed since the last swap, so the run starts with them");
+    return undefined;
+  }
+  for (const [role, { hash }] of Object.entries(accepted?.active ?? {})) {
+    log?.info(
+      `resuming with the ${role} last accepted, ${hash.slice(0, 12)}; delete ${acceptedFile(launch.stateDir)} to undo`,
+    );
+  }
+  return accepted;
+}
+
 /** Loads the policy while it waits for the robot. A bad bundle is reported at once, whether or not the robot is there. */
 export async function openRig(launch: Launch, options: RigOptions, cleanup: Cleanup): Promise<Rig> {
+  const roster = new Roster(launch.controllerSpec, launch.stateDir);
+  const resumed = resume(launch, roster, options.log);
   const giveUp = new AbortController();
   const abort = options.abort ? AbortSignal.any([options.abort, giveUp.signal]) : giveUp.signal;
-  const loading = WorkerController.load({ ...launch.controllerSpec, policy: options.policy });
+  const loading = WorkerController.load(roster.specOf(resumed?.active ?? {}));
   loading.catch(() => giveUp.abort());
   const opening = (async () =>
     openAdapter(launch, adapterContext(launch, { ...options, abort }, options.operator, options.dryRun)))();
@@ -57,5 +78,5 @@ export async function openRig(launch: Launch, options: RigOptions, cleanup: Clea
   const settings = launch.sessionSettings(adapter.robot.simulated);
   const world = worldOf(adapter.robot, settings);
   checkSettings(settings, world, new Memory());
-  return { adapter, world, settings, controller: await (await loading).bind(world) };
+  return { adapter, world, settings, roster, resumed, controller: await (await loading).bind(world) };
 }

@@ -1,5 +1,7 @@
 /** A run in words, for the terminal. */
+import type { RunStatus } from '../runtime/operator/operator.js';
 import type { Status, Summary } from '../runtime/status.js';
+import { describeShadow } from '../runtime/swap/shadow.js';
 import type { EpisodeResult } from '../runtime/task.js';
 
 const SHOWN_EPISODES = 12;
@@ -26,11 +28,22 @@ export function progressLine(status: Status): string {
   );
 }
 
-export function statusText(status: Status): string {
+function swapLines({ swap: { phase, previous, probation, shadow } }: RunStatus): string[] {
+  return [
+    previous && `previous   ${previous.name} ${previous.bundle.slice(0, 12)}`,
+    phase !== 'idle' && `swap       ${phase}`,
+    probation &&
+      `probation  step ${probation.steps} of ${probation.ofSteps}, ${probation.overrides} of ${probation.maxOverrides} overrides`,
+    shadow && `shadow     ${describeShadow(shadow)}`,
+  ].filter((line) => typeof line === 'string');
+}
+
+export function statusText(status: RunStatus): string {
   const { name, mode, reason, bundleName, bundle, source, why, episode, step, latencyUs } = status;
   return [
     `${name}: ${mode} (${reason})`,
     `policy     ${bundleName} ${bundle.slice(0, 12)}`,
+    ...swapLines(status),
     `acting     ${source}${why && mode === 'running' ? ` (${why})` : ''}`,
     `episode    ${episode}, step ${step}, return ${round(status.episodeReturn)}`,
     `budgets    ${budgetParts(status).join(', ') || 'none'}`,

@@ -4,16 +4,17 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { OperatorPort, OperatorReply, OperatorRequest } from '../adapters/types.js';
 import { BudgetStore } from '../runtime/budget-store.js';
 import { warmUp } from '../runtime/controller/warm-up.js';
-import { WorkerController } from '../runtime/controller/worker.js';
-import { Operator } from '../runtime/operator/operator.js';
+import { Operator, type RunStatus } from '../runtime/operator/operator.js';
 import { defaultSocketPath, serveOperator } from '../runtime/operator/socket.js';
 import { belayVersion } from '../runtime/package.js';
 import { openRecorder } from '../runtime/recorder/recorder.js';
 import type { RunHeader } from '../runtime/recorder/types.js';
 import { Session } from '../runtime/session.js';
-import type { Status, Summary } from '../runtime/status.js';
+import type { Summary } from '../runtime/status.js';
+import { Swapper } from '../runtime/swap/swapper.js';
 import { Memory } from '../shields/memory.js';
 import { type ConnectOptions, NO_OPERATOR, SILENT } from './connect.js';
+import { gateOf } from './gate-child.js';
 import type { Launch } from './launch-file.js';
 import { Cleanup, openRig, type Rig } from './rig.js';
 
@@ -24,7 +25,7 @@ export interface RunOptions extends ConnectOptions {
 
 const ARM_TIMEOUT_MS = 10_000;
 
-function headerOf(launch: Launch, { world }: Rig, memory: Memory): RunHeader {
+function headerOf(launch: Launch, { world, roster, resumed }: Rig, memory: Memory): RunHeader {
   const { name, seed } = launch.config;
   const startedMs = performance.timeOrigin + performance.now();
   const stamp = new Date(startedMs).toISOString().replace(/[-:]|\.\d+/g, '');
@@ -35,7 +36,7 @@ function headerOf(launch: Launch, { world }: Rig, memory: Memory): RunHeader {
     startedMs,
     seed,
     world,
-    launch: launch.resolved,
+    launch: launch.resolvedWith(roster.specOf(resumed?.active ?? {})),
     launchFolder: launch.folder,
     versions: { belay: belayVersion(), node: process.versions.node, onnxruntime },
     memory: memory.toJSON(),
@@ -95,23 +96,24 @@ export class Run implements OperatorPort {
     const { config } = launch;
     const { log = SILENT } = options;
     const port = new EarlyOperator();
-    const rig = await openRig(launch, { ...options, policy: launch.policy, operator: port, dryRun: false }, cleanup);
-    const { adapter, world, controller, settings } = rig;
+    const rig = await openRig(launch, { ...options, operator: port, dryRun: false }, cleanup);
+    const { adapter, world, controller, settings, roster, resumed } = rig;
     const persistent = config.stateDir !== undefined || !world.robot.simulated;
     const store = persistent ? cleanup.add(await BudgetStore.open(launch.stateDir)) : undefined;
     const memory = store?.memory ?? new Memory();
     const socket = cleanup.add(await serveOperator(port, config.socket ?? defaultSocketPath(config.name)));
     const recorder = cleanup.add(await openRecorder(config.recording, headerOf(launch, rig, memory)));
     const session = new Session(settings, { adapter, world, controller, recorder, memory, store, log });
-    const operator = new Operator(session, async () => {
-      const fresh = await (await WorkerController.load(launch.controllerSpec)).bind(world);
-      void session.loop.controller.close();
-      session.deploy(cleanup.add(fresh), 0);
-    });
+    const first = { controller, lineup: resumed?.active ?? {} };
+    const swapper = cleanup.add(
+      new Swapper({ session, roster, first, resumed, config: config.swap, gate: gateOf(launch) }),
+    );
+    const operator = new Operator(session, swapper);
 
     session.tick();
     // What goes wrong here goes wrong again on the first tick, where it becomes a fault with its reason in the log.
     await warmUp(controller, world, session.loop.record.input, memory, 20);
+    await swapper.resume();
     if (config.clock === 'realtime' && !adapter.stepsOnCommand) await nextFrame(rig, session.timing.periodMs);
     port.handOver(operator);
     session.start();
@@ -123,7 +125,7 @@ export class Run implements OperatorPort {
     return this.#operator.request(request);
   }
 
-  status(): Status {
+  status(): RunStatus {
     return this.#operator.status();
   }
 }

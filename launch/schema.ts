@@ -1,8 +1,10 @@
 import { z } from 'zod';
+import { gateSchema } from '../offline/gate/settings.js';
 import { oneOf } from '../policies/parts.js';
 import { commandsSchema } from '../runtime/commands.js';
 import type { Parts } from '../runtime/plugins.js';
 import { recordingSchema } from '../runtime/recorder/recorder.js';
+import { swapSchema } from '../runtime/swap/swapper.js';
 import { taskSchema } from '../runtime/task.js';
 import { CLOCKS } from '../runtime/timing.js';
 import { limitsSchema } from '../shields/limits.js';
@@ -13,6 +15,12 @@ const reference = {
   bundle: z.string().describe("The bundle's folder"),
   model: z.string().optional().describe("An ONNX file, anywhere, that stands in for the bundle's main model"),
 };
+
+const data = z
+  .array(z.string())
+  .min(1)
+  .optional()
+  .describe("The gate's logs. Default: this launch's runs in recording.dir");
 
 /** Only the word `false` switches a section off. An empty one is an error, so that a slip of indentation cannot. */
 const orOff = <Schema extends z.ZodType>(schema: Schema) => z.union([z.literal(false), schema]).optional();
@@ -78,6 +86,9 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
           .describe('ONNX Runtime execution providers, in order of preference'),
         threads: z.int().min(1).max(256).default(1).describe('Threads for one model. One is fastest for small ones'),
       })
+      .prefault({}),
+    swap: swapSchema
+      .extend({ gate: z.union([z.literal(false), gateSchema.extend({ data })]).prefault({}) })
       .prefault({}),
     recording: recordingSchema.prefault({}),
     stateDir: z.string().optional().describe('Where spent budgets and accepted bundles are kept between runs'),

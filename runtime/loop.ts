@@ -218,7 +218,7 @@ export class Loop {
     // An answer is also late if this thread was held up, since the frame behind it is no longer the present.
     if (!answer || (timing.clock !== 'lockstep' && performance.now() > deadlineMs)) {
       outcome.missedDeadline = 1;
-      outcome.reason.set('the controller missed its deadline');
+      outcome.reason.set(asked ? 'the controller missed its deadline' : 'the controller was still busy');
       if (++this.#misses < timing.maxMisses && controller.failure === undefined) return false;
       const times = this.#misses > 1 ? `, ${this.#misses} times in a row` : '';
       return this.#fail(controller.failure ?? `the controller missed its deadline of ${timing.deadlineMs} ms${times}`);

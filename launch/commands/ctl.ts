@@ -2,8 +2,8 @@ import { userInfo } from 'node:os';
 import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
 import { InputError } from '../../adapters/types.js';
+import type { RunStatus } from '../../runtime/operator/operator.js';
 import { askOperator, runningSockets } from '../../runtime/operator/socket.js';
-import type { Status } from '../../runtime/status.js';
 import { statusText } from '../run-display.js';
 import { finiteNumber, printResult } from '../terminal.js';
 
@@ -30,7 +30,7 @@ async function ask(verb: Command, details: object = {}): Promise<void> {
   const replies = await Promise.all((all.length > 1 ? all : [socket]).map((path) => askOperator(request, path)));
   for (const reply of replies) {
     const isStatus = op === 'status' && reply.ok;
-    printResult(json, isStatus ? reply.data : reply, isStatus ? statusText(reply.data as Status) : reply.message);
+    printResult(json, isStatus ? reply.data : reply, isStatus ? statusText(reply.data as RunStatus) : reply.message);
     if (!reply.ok) process.exitCode = 1;
   }
 }
@@ -76,16 +76,18 @@ export function define(command: Command): void {
     .description('check, gate and change over to another policy')
     .argument('<bundle>', "a bundle, or an ONNX file in place of the running policy's model")
     .addOption(new Option('--when <when>', 'when to change over').choices(['now', 'episode-end']))
+    .option('--backup', 'replace the backup policy')
     .option('--force', "overrule the gate's verdict; needs --reason")
-    .action((bundle: string, { when, force }, verb: Command) => {
+    .action((bundle: string, { when, force, backup }, verb: Command) => {
       if (force && !verb.optsWithGlobals<Flags>().reason?.trim()) throw new InputError('--force needs --reason');
-      return ask(verb, { bundle: resolve(bundle), when, force });
+      return ask(verb, { bundle: resolve(bundle), when, force, role: backup && 'backup' });
     });
   command
     .command('gate')
     .description('get the verdict that a swap would get, and change nothing')
     .argument('<bundle>')
-    .action((bundle: string, _, verb) => ask(verb, { bundle: resolve(bundle) }));
+    .option('--backup', 'judge it as the backup policy')
+    .action((bundle: string, { backup }, verb) => ask(verb, { bundle: resolve(bundle), role: backup && 'backup' }));
   command
     .command('shadow')
     .description('run a candidate on live frames without letting it act; with no bundle, end that and report')

@@ -10,14 +10,21 @@ import { Controller } from './controller.js';
 import { ANSWERED, blocksOf, CLOSING, Exchange, REQUESTED } from './link.js';
 import { loadBundles } from './load-bundles.js';
 import type { ControllerSpec } from './spec.js';
-import type { WorkerReply } from './worker.js';
+import type { Intake, WorkerReply } from './worker.js';
 
 const port = parentPort as MessagePort;
 const reply = (message: WorkerReply) => port.postMessage(message);
 
-async function main(spec: ControllerSpec): Promise<void> {
+async function load(spec: ControllerSpec, intake: Intake | undefined): ReturnType<typeof loadBundles> {
+  const source = intake && spec[intake.role];
+  if (!source) return loadBundles(spec);
+  const { takeIn } = await import('../swap/store.js');
+  return takeIn(intake.stateDir, source, (copy) => loadBundles({ ...spec, [intake.role]: copy }));
+}
+
+async function main({ spec, intake }: { spec: ControllerSpec; intake?: Intake }): Promise<void> {
   const available = await loadParts(spec.plugins);
-  const bundles = await loadBundles(spec);
+  const bundles = await load(spec, intake);
   reply({ kind: 'loaded' });
   const [world] = (await once(port, 'message')) as [World];
   const memory = new Memory();

@@ -5,6 +5,7 @@ import type { World } from '../../policies/types.js';
 import type { Memory } from '../../shields/memory.js';
 import { stuckThreads } from '../exit.js';
 import { workerPath } from '../package.js';
+import type { Role } from '../swap/store.js';
 import type { Decision, Deployment, TickInput } from '../tick.js';
 import { ANSWERED, type Blocks, CLOSING, type ControllerLink, Exchange, REQUESTED } from './link.js';
 import type { ControllerSpec } from './spec.js';
@@ -13,6 +14,12 @@ export type WorkerReply =
   | { kind: 'loaded' }
   | { kind: 'ready'; deployment: Deployment; blocks: Blocks; buffer: ArrayBufferLike }
   | { kind: 'failed'; problem: string; blame: Blame | undefined };
+
+/** Asks the worker to take one of its bundles into the swap store, and to run the copy. */
+export interface Intake {
+  role: Role;
+  stateDir: string;
+}
 
 const LOAD_TIMEOUT_MS = 30_000;
 const CLOSE_TIMEOUT_MS = 500;
@@ -25,13 +32,14 @@ export class WorkerController implements ControllerLink {
   readonly #spec: ControllerSpec;
   #bound: { deployment: Deployment; exchange: Exchange } | undefined;
   #requested = 0;
+  #closing: Promise<void> | undefined;
 
-  private constructor(spec: ControllerSpec) {
+  private constructor(spec: ControllerSpec, intake: Intake | undefined) {
     this.#spec = spec;
     // A small young generation keeps both the memory and each collection's pause small.
     const resourceLimits = { maxYoungGenerationSizeMb: 4 };
     this.#worker = new Worker(workerPath('runtime/controller/worker-main'), {
-      workerData: spec,
+      workerData: { spec, intake },
       execArgv: [],
       resourceLimits,
     });
@@ -48,8 +56,8 @@ export class WorkerController implements ControllerLink {
   }
 
   /** Loads and checks the bundles, which needs no robot. `bind` must follow. */
-  static async load(spec: ControllerSpec): Promise<WorkerController> {
-    const controller = new WorkerController(spec);
+  static async load(spec: ControllerSpec, intake?: Intake): Promise<WorkerController> {
+    const controller = new WorkerController(spec, intake);
     await controller.#reply();
     return controller;
   }
@@ -95,7 +103,12 @@ export class WorkerController implements ControllerLink {
     this.#parts.exchange.take(memory);
   }
 
-  async close(): Promise<void> {
+  close(): Promise<void> {
+    this.#closing ??= this.#end();
+    return this.#closing;
+  }
+
+  async #end(): Promise<void> {
     this.failure ??= 'the controller was closed';
     if (this.#bound && !this.busy) {
       const { control } = this.#bound.exchange;

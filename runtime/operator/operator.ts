@@ -8,29 +8,29 @@ import {
 import { fieldName, validate } from '../../policies/config-file.js';
 import type { Session } from '../session.js';
 import type { Status } from '../status.js';
+import type { Swapper, SwapStatus } from '../swap/swapper.js';
 import { ENDS } from '../tick.js';
 import { type Request, requestSchema } from './requests.js';
 
 const done = (message: string, data?: unknown): OperatorReply => ({ ok: true, message, data });
 const refused = (message: string): OperatorReply => ({ ok: false, message });
 
-/** Replaces the run's controller with a fresh one for the same policy. */
-export type Revive = () => Promise<void>;
+export type RunStatus = Status & { swap: SwapStatus };
 
 /** Carries out an operator's requests, and logs each with its answer. */
 export class Operator implements OperatorPort {
   readonly #session: Session;
-  readonly #revive: Revive;
+  readonly #swapper: Swapper;
   /** Counts requests to stand still, so that an `arm` that had to wait does not undo a later one. */
   #halts = 0;
 
-  constructor(session: Session, revive: Revive) {
+  constructor(session: Session, swapper: Swapper) {
     this.#session = session;
-    this.#revive = revive;
+    this.#swapper = swapper;
   }
 
-  status(): Status {
-    return this.#session.status();
+  status(): RunStatus {
+    return { ...this.#session.status(), swap: this.#swapper.status() };
   }
 
   async request(raw: OperatorRequest): Promise<OperatorReply> {
@@ -83,8 +83,13 @@ export class Operator implements OperatorPort {
         if (request.end) task.requestedEnd = ENDS.indexOf(request.end);
         session.record('mark', { episode: task.episode, step: task.step, label: request.label, end: request.end });
         return done(`marked episode ${task.episode}`);
-      default:
-        return refused('this run cannot swap policies');
+      case 'swap':
+      case 'gate':
+        return this.#swapper.swap(request);
+      case 'shadow':
+        return this.#swapper.shadow(request);
+      case 'rollback':
+        return this.#swapper.rollback(request.who, request.reason);
     }
   }
 
@@ -92,6 +97,7 @@ export class Operator implements OperatorPort {
     const why = typeof reason === 'string' ? ` (${reason.slice(0, 200)})` : '';
     this.#halts++;
     if (this.#session.modes.estop(`e-stop by ${String(who).slice(0, 200)}${why}`)) this.#session.tick();
+    this.#swapper.cancel('an e-stop overtook it');
   }
 
   async #arm(reason: string): Promise<OperatorReply> {
@@ -110,7 +116,7 @@ export class Operator implements OperatorPort {
     const { modes, loop, parts, keeper, task } = this.#session;
     if (!modes.latched) return done('nothing to clear');
     const { alarms } = modes;
-    if (loop.controller.failure !== undefined || loop.controller.busy) await this.#revive();
+    if (loop.controller.failure !== undefined || loop.controller.busy) await this.#swapper.revive();
     await parts.recorder.recover();
     await keeper?.store.save(task.costlySteps);
     const problem = alarms === modes.alarms ? this.#problem() : 'an e-stop came in the meantime';

@@ -6,6 +6,7 @@ const common = {
 };
 const request = <Op extends string, Shape extends z.ZodRawShape>(op: Op, shape: Shape) =>
   z.strictObject({ op: z.literal(op), ...common, ...shape });
+const role = z.enum(['policy', 'backup']).optional().describe('Which of the two it replaces; by default the policy');
 const bundle = z
   .string()
   .min(1)
@@ -22,8 +23,8 @@ export const requestSchema = z.discriminatedUnion('op', [
   request('clear', {}),
   request('set', { name: z.string().max(200), value: z.array(z.number()).max(1000) }),
   request('mark', { label: z.string().max(200).optional(), end: z.enum(['terminated', 'truncated']).optional() }),
-  request('swap', { bundle, when: z.enum(['now', 'episode-end']).optional(), force: z.boolean().optional() }),
-  request('gate', { bundle }),
+  request('swap', { bundle, role, when: z.enum(['now', 'episode-end']).optional(), force: z.boolean().optional() }),
+  request('gate', { bundle, role }),
   request('shadow', { bundle: bundle.optional() }),
   request('rollback', {}),
 ]);
