@@ -149,7 +149,7 @@ export async function fitEpisodes(
       values: job.valueTiming,
       costs: job.costTiming,
       estimators,
-      warnings: [...notes, ...sample.notes, ...warningsOf(estimators, settings, sample.calibrate.length)],
+      warnings: [...notes, ...sample.notes, ...warningsOf(estimators, settings, sample)],
     };
   } finally {
     bundle.close();

@@ -3,7 +3,7 @@ import { Matrix } from 'ml-matrix';
 import { RunError } from '../../adapters/types.js';
 import { type Baseline, clipped } from '../../policies/estimators/baseline.js';
 import { dot } from '../../policies/estimators/fitted/encoder.js';
-import type { RandomFeatures } from '../../policies/estimators/fitted/features.js';
+import { ValueFeatures } from '../../policies/estimators/fitted/features.js';
 import { LinearQ, meanAction } from '../../policies/estimators/fitted/values.js';
 import { stepsLeft, type Timing } from '../../policies/estimators/tabular/solve.js';
 import type { Random } from '../../policies/random.js';
@@ -40,7 +40,7 @@ export interface QTarget extends Timing {
 interface Member {
   equations: NormalEquations;
   ridge: number;
-  /** One backup is `weights = paid[channel] + discount * carry * weights`. */
+  /** One backup is `weights = paid[channel] + discount * carry * (the weights of V)`. */
   carry: Float64Array;
   paid: Float64Array[];
   gram: Float64Array;
@@ -49,7 +49,7 @@ interface Member {
 }
 
 /** How widely members disagree where there is no data, in standard deviations of Q over the data. */
-const PRIOR_SCALE = 10;
+const PRIOR_SCALE = 3;
 const PROBES = 8;
 const KNOT_RATIO = 1.4;
 
@@ -63,7 +63,7 @@ function knotsUpTo(last: number): number[] {
 /** Reads the episodes once. `solve` is then cheap, for the reward or any cost and for any horizon. */
 export class QEvaluation {
   readonly #options: QEvaluationOptions;
-  readonly #features: RandomFeatures;
+  readonly #features: ValueFeatures;
   readonly #members: Member[];
   readonly #probes: { observation: number[]; action: number[] }[];
   /** By channel, the largest size of one step's pay. */
@@ -75,24 +75,21 @@ export class QEvaluation {
     const transitions = someTransitions(episodes, maxSteps, random);
     const encoder = fitEncoder(transitions, options.features ?? allFeatures(spaces), spaces);
     const waves = options.waves ?? Math.min(240, Math.max(30, Math.round(transitions.length / 100)));
-    const features = drawFeatures(encoder, waves, spaces, random);
-    const size = features.vector.length;
+    const features = new ValueFeatures(drawFeatures(encoder, waves, spaces, random));
+    const size = features.own.length;
     const target = new Float64Array(size + 1 + costs.length);
     const largest = ['reward', ...costs].map(() => 0);
-    const grouping = episodeGroups(size, target.length);
+    const grouping = episodeGroups(features.vector.length, target.length);
     for (const { episode, row, step, observation, action, next, ends } of transitions) {
       target.fill(0);
-      if (!ends) {
-        policy(next, step + 1, (nextAction, weight) => {
-          if (!features.compute(next, nextAction)) throw new RunError('the policy gives NaN in a state of the data');
-          for (let i = 0; i < size; i++) target[i] += weight * features.vector[i];
-        });
-      }
+      if (!ends) target.set(features.compute(policy, next, step + 1).subarray(0, size));
       for (let channel = 0; channel < largest.length; channel++) {
         target[size + channel] = (channel === 0 ? episode.rewards : episode.costs[costs[channel - 1]])[row];
         largest[channel] = Math.max(largest[channel], Math.abs(target[size + channel]));
       }
-      features.compute(observation, action);
+      features.compute(policy, observation, step, action);
+      if (Number.isNaN(target[0] + features.vector[0]))
+        throw new RunError('the policy gives NaN in a state of the data');
       grouping.of(episode).add(features.vector, target);
     }
     this.#options = options;
@@ -110,6 +107,7 @@ export class QEvaluation {
 
   #member(equations: NormalEquations, ridge: number): Member {
     const size = equations.inputs;
+    const own = this.#features.own.length;
     const { gram, cross } = equations.matrices();
     const factor = ridged(gram, ridge);
     const solved = factor.solve(cross);
@@ -117,8 +115,8 @@ export class QEvaluation {
     return {
       equations,
       ridge,
-      carry: Float64Array.from(solved.subMatrix(0, size - 1, 0, size - 1).to1DArray()),
-      paid: this.#largest.map((_, channel) => Float64Array.from(solved.getColumn(size + channel))),
+      carry: Float64Array.from(solved.subMatrix(0, size - 1, 0, own - 1).to1DArray()),
+      paid: this.#largest.map((_, channel) => Float64Array.from(solved.getColumn(own + channel))),
       gram: Float64Array.from(gram.div(equations.count).to1DArray()),
       free: factor.solve(Matrix.columnVector(prior)).to1DArray(),
     };
@@ -131,8 +129,8 @@ export class QEvaluation {
     let weights = new Float64Array(size);
     const found: number[][] = [];
     for (let left = 1; found.length < knots.length; left++) {
-      const before = weights;
-      weights = paid[channel].map((now, i) => now + discount * dot(carry, i * size, before));
+      const before = weights.subarray(0, this.#features.own.length);
+      weights = paid[channel].map((now, i) => now + discount * dot(carry, i * before.length, before));
       if (left < knots[found.length]) continue;
       const square = weights.reduce((sum, weight, i) => sum + weight * dot(gram, i * size, weights), 0);
       const possible = this.#largest[channel] * stepsLeft({ horizon: left, discount }, 0);
@@ -152,7 +150,7 @@ export class QEvaluation {
     const channel = cost === undefined ? 0 : costs.indexOf(cost) + 1;
     const last = horizon ?? Math.max(1, Math.ceil(Math.log(1e-3) / Math.log(discount)));
     const byStep = horizon !== undefined && !continuing;
-    const knots = byStep ? knotsUpTo(last) : [last];
+    const knots = byStep || cost !== undefined ? knotsUpTo(last) : [last];
     const solved = this.#members.map((first) => {
       for (let member = first; member.ridge < 1e3 * member.equations.count; ) {
         const weights = this.#iterate(member, channel, discount, knots);
@@ -163,7 +161,7 @@ export class QEvaluation {
     });
     return new LinearQ(
       {
-        features: this.#features.data,
+        features: this.#features.base.data,
         cost,
         horizon: byStep ? horizon : undefined,
         members: solved.length,

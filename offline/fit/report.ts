@@ -1,7 +1,9 @@
+import { minimum } from '../../policies/estimators/statistics.js';
 import type { Figures } from './judges.js';
 import type { Section } from './makers.js';
 import type { FitSettings, Role } from './options.js';
 import type { Plan } from './plan.js';
+import type { Sample } from './sample.js';
 
 type Size = { episodes: number; steps: number };
 
@@ -38,11 +40,17 @@ function misses(share: Figure, level: number, episodes: number): boolean {
   return typeof share === 'number' && share < level - Math.max(0.02, 2 * Math.sqrt((level * (1 - level)) / episodes));
 }
 
-/** What a user should know before trusting the estimators. `episodes` is how many there were to calibrate on. */
-export function warningsOf(estimators: EstimatorReport[], { level, supportLevel }: FitSettings, episodes: number) {
-  return estimators.flatMap(({ field, role, action, heldOut: f }) => {
+/** What a user should know before trusting the estimators. */
+export function warningsOf(estimators: EstimatorReport[], { level, supportLevel }: FitSettings, sample: Sample) {
+  const episodes = sample.calibrate.length;
+  return estimators.flatMap(({ field, role, cost = '', action, settings, heldOut: f }) => {
+    const budget = minimum(sample.fit.map(({ recorded }) => recorded?.costLimits[cost] ?? Infinity));
     const needed = Math.ceil(level / (1 - level) - 1e-9);
     const cases: [boolean, string][] = [
+      [
+        Number(settings.margin) >= budget,
+        `has a margin above the logged budget of ${budget}, so the shield would refuse every step. Record episodes of this policy.`,
+      ],
       [
         misses(f.holdsThroughout ?? f.holdsWithinError, level, episodes),
         `holds less often than the ${percent(level)} asked for. Record more data.`,

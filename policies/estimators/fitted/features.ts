@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Spaces } from '../../types.js';
+import type { Baseline } from '../baseline.js';
 import { expectLength } from '../stored.js';
 import { dot, Encoder, encoderSchema, numbersSchema } from './encoder.js';
 
@@ -38,5 +39,43 @@ export class RandomFeatures {
       this.vector[1 + input.length + i] = Math.cos(dot(this.#frequencies, i * input.length, input) + phases[i]);
     }
     return true;
+  }
+}
+
+/**
+ * The basis of a policy's Q: first the mean features of its own actions, for V, and then how far some features of
+ * the action taken are from those, for Q - V. With one set of weights for both, a fit uses the action as one more
+ * clue to the state, and its error in V, which at a high control rate dwarfs Q - V, turns up as an effect of the action.
+ */
+export class ValueFeatures {
+  /** Overwritten by each `compute`; NaN where an input or the policy's action cannot be encoded. */
+  readonly vector: Float64Array;
+  /** The part for V. */
+  readonly own: Float64Array;
+  readonly #departure: Float64Array;
+  /** The constant and the observation's own terms do not depend on the action. */
+  readonly #first: number;
+
+  constructor(readonly base: RandomFeatures) {
+    const size = base.vector.length;
+    this.#first = 1 + base.data.encoder.features.length;
+    this.vector = new Float64Array(2 * size - this.#first - Math.floor(base.data.phases.length / 2));
+    this.own = this.vector.subarray(0, size);
+    this.#departure = this.vector.subarray(size);
+  }
+
+  /** Without an `action`, the features of V. */
+  compute(policy: Baseline, observation: ArrayLike<number>, step: number, action?: ArrayLike<number>): Float64Array {
+    const { base, own } = this;
+    this.vector.fill(0);
+    policy(observation, step, (each, weight) => {
+      const scale = base.compute(observation, each) ? weight : Number.NaN;
+      for (let i = 0; i < own.length; i++) own[i] += scale * base.vector[i];
+    });
+    if (!action) return this.vector;
+    if (!base.compute(observation, action)) return this.vector.fill(Number.NaN);
+    for (let i = 0; i < this.#departure.length; i++)
+      this.#departure[i] = base.vector[this.#first + i] - own[this.#first + i];
+    return this.vector;
   }
 }

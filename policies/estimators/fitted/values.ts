@@ -7,7 +7,7 @@ import { maximum, mean, quantile } from '../statistics.js';
 import { expectLength, storedFileSchema as file, readStored, storedKind } from '../stored.js';
 import type { CostToGo, EstimatorContext, ValueBounds } from '../types.js';
 import { dot, numbersSchema } from './encoder.js';
-import { RandomFeatures, randomFeaturesSchema } from './features.js';
+import { RandomFeatures, randomFeaturesSchema, ValueFeatures } from './features.js';
 
 const linearQSchema = z.strictObject({
   features: randomFeaturesSchema,
@@ -36,17 +36,17 @@ export function meanAction(baseline: Baseline, observation: ArrayLike<number>): 
 
 /** Each method gives one value a member, valid until the next call, and NaN where there is no answer. */
 export class LinearQ {
-  readonly #features: RandomFeatures;
+  readonly #features: ValueFeatures;
   readonly #weights: Float64Array[];
+  readonly #meanWeights: Float64Array[];
   readonly #values: Float64Array;
-  readonly #sum: Float64Array;
 
   constructor(
     readonly data: LinearQData,
     spaces: Spaces,
   ) {
     const { knots, members, horizon, probes } = data;
-    this.#features = new RandomFeatures(data.features, spaces);
+    this.#features = new ValueFeatures(new RandomFeatures(data.features, spaces));
     this.#weights = knots.map(({ weights, stepsLeft }, i) => {
       expectLength('weights', weights, members * this.#features.vector.length);
       if (i > 0 && stepsLeft <= knots[i - 1].stepsLeft) throw new RangeError('the knots are out of order');
@@ -60,16 +60,20 @@ export class LinearQ {
       expectLength("a probe's observation", observation, spaces.observationSize);
       expectLength("a probe's action", action, spaces.actionNames.length);
     }
+    this.#meanWeights = this.#weights.map((weights) => {
+      const sums = new Float64Array(weights.length / members);
+      for (let i = 0; i < weights.length; i++) sums[i % sums.length] += weights[i] / members;
+      return sums;
+    });
     this.#values = new Float64Array(members);
-    this.#sum = new Float64Array(this.#features.vector.length);
   }
 
-  #apply(vector: Float64Array | undefined, step: number): Float64Array {
+  #apply(vector: Float64Array, step: number): Float64Array {
     const { knots, horizon } = this.data;
     const left = horizon === undefined ? knots[knots.length - 1].stepsLeft : horizon - step;
     let above = 0;
     while (above < knots.length && knots[above].stepsLeft < left) above++;
-    if (!vector || !(left >= 1) || above === knots.length) return this.#values.fill(Number.NaN);
+    if (!(left >= 1) || above === knots.length) return this.#values.fill(Number.NaN);
     const short = knots[above].stepsLeft - left;
     const share = short && short / (knots[above].stepsLeft - knots[above - 1].stepsLeft);
     for (let member = 0, at = 0; member < this.#values.length; member++, at += vector.length) {
@@ -79,30 +83,35 @@ export class LinearQ {
     return this.#values;
   }
 
-  /** The policy's mean features, less those of `action` if there is one. */
-  #combine(baseline: Baseline, observation: ArrayLike<number>, step: number, action?: ArrayLike<number>) {
-    const sum = this.#sum.fill(0);
-    const { vector } = this.#features;
-    const add = (each: ArrayLike<number>, weight: number) => {
-      const scale = this.#features.compute(observation, each) ? weight : Number.NaN;
-      for (let i = 0; i < sum.length; i++) sum[i] += scale * vector[i];
-    };
-    baseline(observation, step, add);
-    if (action) add(action, -1);
-    return sum;
+  /** `policy` must be the one that was evaluated, here and below. */
+  q(policy: Baseline, observation: ArrayLike<number>, action: ArrayLike<number>, step: number): Float64Array {
+    return this.#apply(this.#features.compute(policy, observation, step, action), step);
   }
 
-  q(observation: ArrayLike<number>, action: ArrayLike<number>, step: number): Float64Array {
-    return this.#apply(this.#features.compute(observation, action) ? this.#features.vector : undefined, step);
+  /**
+   * For a cost: the highest member, or the members' mean over fewer steps if that is higher. No cost is negative, so
+   * this is as true, and it keeps a small negative error at each step from adding up and hiding a cost that is near.
+   */
+  upper(policy: Baseline, observation: ArrayLike<number>, action: ArrayLike<number>, step: number): number {
+    const { knots, horizon } = this.data;
+    let most = Math.max(0, maximum(this.q(policy, observation, action, step)));
+    for (let k = 0; k < knots.length && (horizon === undefined || knots[k].stepsLeft < horizon - step); k++) {
+      most = Math.max(most, dot(this.#meanWeights[k], 0, this.#features.vector));
+    }
+    return most;
   }
 
-  v(baseline: Baseline, observation: ArrayLike<number>, step: number): Float64Array {
-    return this.#apply(this.#combine(baseline, observation, step), step);
+  v(policy: Baseline, observation: ArrayLike<number>, step: number): Float64Array {
+    return this.#apply(this.#features.compute(policy, observation, step), step);
   }
 
   /** V - Q. */
-  gap(baseline: Baseline, observation: ArrayLike<number>, action: ArrayLike<number>, step: number): Float64Array {
-    return this.#apply(this.#combine(baseline, observation, step, action), step);
+  gap(policy: Baseline, observation: ArrayLike<number>, action: ArrayLike<number>, step: number): Float64Array {
+    const vector = this.#features.compute(policy, observation, step, action);
+    this.#features.own.fill(0);
+    const values = this.#apply(vector, step);
+    for (let member = 0; member < values.length; member++) values[member] *= -1;
+    return values;
   }
 }
 
@@ -150,10 +159,10 @@ export const fittedCostKind = kind(
     margin: z.number().min(0).default(0).describe('Added to the highest member, in units of cost'),
   }),
   (config, context, field): CostToGo => {
-    const { values, problem } = loadFor(costNameOf(field), config.file, context, field);
+    const { values, baseline, problem } = loadFor(costNameOf(field), config.file, context, field);
     if (problem) return { problem, upper: () => Number.POSITIVE_INFINITY };
     return {
-      upper: (observation, action, step) => Math.max(0, maximum(values.q(observation, action, step))) + config.margin,
+      upper: (observation, action, step) => values.upper(baseline, observation, action, step) + config.margin,
     };
   },
 );
