@@ -6,12 +6,21 @@ import { mixtureKind } from './fitted/mixture.js';
 import { fittedModelKind } from './fitted/transition-model.js';
 import { fittedBoundsKind, fittedCostKind } from './fitted/values.js';
 import { COST_FIELD, type Kind } from './kind.js';
+import { onnxContrastive } from './onnx/contrastive.js';
 import { criticCost } from './onnx/cost-to-go.js';
 import { onnxSupport } from './onnx/support.js';
 import { onnxModel } from './onnx/transition-model.js';
 import { criticBounds, ensembleBounds } from './onnx/value-bounds.js';
 import { bonusKind, countsKind, posteriorKind, tabularCostKind, tabularModelKind } from './tabular/kinds.js';
-import type { CostToGo, EstimatorContext, Estimators, Support, TransitionModel, ValueBounds } from './types.js';
+import type {
+  Contrastive,
+  CostToGo,
+  EstimatorContext,
+  Estimators,
+  Support,
+  TransitionModel,
+  ValueBounds,
+} from './types.js';
 
 function registry<Estimator>() {
   return <Schemas extends [z.ZodObject, ...z.ZodObject[]]>(
@@ -30,6 +39,7 @@ const valueBounds = registry<ValueBounds>()(criticBounds, ensembleBounds, bonusK
 const costToGo = registry<CostToGo>()(criticCost, tabularCostKind, fittedCostKind);
 const support = registry<Support>()(onnxSupport, countsKind, hashedKind, mixtureKind, classifierKind);
 const model = registry<TransitionModel>()(onnxModel, tabularModelKind, fittedModelKind);
+const contrastive = registry<Contrastive>()(onnxContrastive);
 
 export const estimatorsSchema = z
   .strictObject({
@@ -37,6 +47,7 @@ export const estimatorsSchema = z
     costToGo: z.record(z.string(), costToGo.schema).optional().describe("Bounds on cost to come, by the cost's name"),
     support: support.schema.optional().describe('How well the data covers a state and action'),
     model: model.schema.optional().describe('A model of one step, for planning'),
+    contrastive: contrastive.schema.optional().describe('Encoders by which belay gate ranks actions'),
   })
   .describe('What shields and explorers know about this policy and its data');
 
@@ -57,5 +68,8 @@ export async function loadEstimators(
   }
   if (config?.support) loaded.support = await support.load(config.support, context, 'estimators.support');
   if (config?.model) loaded.model = await model.load(config.model, context, 'estimators.model');
+  if (config?.contrastive) {
+    loaded.contrastive = await contrastive.load(config.contrastive, context, 'estimators.contrastive');
+  }
   return loaded;
 }

@@ -70,12 +70,22 @@ export interface TransitionModel {
   ): { reward: number; cost: number; terminated: boolean };
 }
 
+/**
+ * Embeddings of unit length and equal width, whose product is higher the likelier a future is after a state and action.
+ * Each is valid until the next call of the same method.
+ */
+export interface Contrastive {
+  stateAction(observation: ArrayLike<number>, action: ArrayLike<number>): Float64Array;
+  future(observation: ArrayLike<number>): Float64Array;
+}
+
 export interface Estimators {
   valueBounds?: ValueBounds;
   /** By the name of the cost. */
   costToGo?: Record<string, CostToGo>;
   support?: Support;
   model?: TransitionModel;
+  contrastive?: Contrastive;
 }
 
 /** What a bundle lends its estimators while they load. `field` is the path in `policy.yaml` that an error names. */

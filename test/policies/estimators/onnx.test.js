@@ -211,3 +211,27 @@ describe('an ONNX dynamics model', () => {
     );
   });
 });
+
+describe('contrastive encoders', () => {
+  const load = async (future) => {
+    const files = {
+      'phi.onnx': linearModel([
+        [1, 0, 0],
+        [0, 0, 1],
+      ]),
+      'psi.onnx': linearModel(future),
+    };
+    return (await continuous({ contrastive: { type: 'onnx', stateAction: 'phi.onnx', future: 'psi.onnx' } }, files))
+      .contrastive;
+  };
+
+  it('give unit vectors of one width, or NaN', async () => {
+    const { stateAction, future } = await load([
+      [0, 1],
+      [1, 0],
+    ]);
+    expect([...stateAction([3, 9], [4]), ...future([0, -2])]).toEqual([0.6, 0.8, -1, 0]);
+    expect([...future([0, 0]), ...stateAction([Infinity, 0], [0])].every(Number.isNaN)).toBe(true);
+    await expect(load([[0, 1]])).rejects.toThrow(/gives 1 numbers, and phi.onnx gives 2/);
+  });
+});
