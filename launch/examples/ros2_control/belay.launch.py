@@ -1,7 +1,7 @@
 """Starts Belay as a ROS 2 node, disarmed: ros2 launch belay.launch.py [config:=FILE] [sim:=true]"""
 
-# ROS 2 need not be installed where this file is type-checked.
-# mypy: disable-error-code="import"
+# ROS 2 need not be installed where this file is type-checked, and there `launch` may name another folder.
+# mypy: disable-error-code="import, attr-defined"
 
 from pathlib import Path
 from typing import Any
