@@ -47,7 +47,13 @@ export async function checkLaunch(launch: Launch, options: ConnectOptions = {}):
     input.commands.set(commands.values);
     input.remaining.set(task.accounts.map(({ remaining }) => remaining));
     limits.startingCommand(input.previousCommand, input.values);
-    const { failure, computeUs } = await warmUp(controller, world, input, memory, 20);
+    const { failure, computeUs } = await warmUp(controller, {
+      world,
+      memory,
+      live: input,
+      targetUs: 100 * timing.deadlineMs,
+      blockMs: 20,
+    });
     if (failure) throw new InputError(`cannot act on the robot's present frame: ${failure}`, { field: 'policy' });
 
     const { shields, explorer } = controller.deployment;

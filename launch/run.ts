@@ -112,7 +112,13 @@ export class Run implements OperatorPort {
 
     session.tick();
     // What goes wrong here goes wrong again on the first tick, where it becomes a fault with its reason in the log.
-    await warmUp(controller, world, session.loop.record.input, memory, 20);
+    await warmUp(controller, {
+      world,
+      memory,
+      live: session.loop.record.input,
+      targetUs: 100 * session.timing.deadlineMs,
+      blockMs: 20,
+    });
     await swapper.resume();
     if (config.clock === 'realtime' && !adapter.stepsOnCommand) await nextFrame(rig, session.timing.periodMs);
     port.handOver(operator);

@@ -1,40 +1,55 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { World } from '../../policies/types.js';
 import type { Memory } from '../../shields/memory.js';
 import { createStruct } from '../struct.js';
 import { inputFields, type TickInput } from '../tick.js';
 import type { ControllerLink } from './link.js';
 
-const ROUNDS = 12;
+const MIN_ROUNDS = 12;
+/** MuJoCo's WebAssembly reaches full speed only after some hundred rollouts. */
+const MAX_ROUNDS = 200;
+const MAX_MS = 3000;
 const ANSWER_TIMEOUT_MS = 2000;
 
 export interface WarmUp {
   /** What would have been a fault: a NaN, an exception or a hang. */
   failure?: string;
-  /** The fastest of the last few decisions. */
+  /** The quickest decision. */
   computeUs: number;
 }
 
-/**
- * Has a controller decide on real frames and throws the decisions away, so that its first real one is not its slowest.
- * With `blockMs` 0 it never holds the thread, and can run beside a live loop.
- */
+export interface WarmUpOptions {
+  world: World;
+  /** The loop's own record, read afresh for each round. */
+  live: TickInput;
+  memory: Memory;
+  /** It may stop early once a decision is this quick. */
+  targetUs: number;
+  /** How long to hold the thread for an answer. With 0 it can run beside a live loop. */
+  blockMs: number;
+}
+
+/** Has a controller decide on real frames and throws the decisions away, so that its first real one is not its slowest. */
 export async function warmUp(
   controller: ControllerLink,
-  world: World,
-  live: TickInput,
-  memory: Memory,
-  blockMs: number,
+  { world, live, memory, targetUs, blockMs }: WarmUpOptions,
 ): Promise<WarmUp> {
   const input = createStruct(inputFields(world));
+  const lastMs = performance.now() + MAX_MS;
   let computeUs = Infinity;
-  for (let round = 0; round < ROUNDS; round++) {
+  for (
+    let round = 0;
+    round < MIN_ROUNDS || (computeUs > targetUs && round < MAX_ROUNDS && performance.now() < lastMs);
+    round++
+  ) {
     input.raw.set(live.raw);
     input.end = 0;
-    input.restart = Number(round === 0);
-    input.step = round;
+    input.restart = Number(round % MIN_ROUNDS === 0);
+    input.step = round % MIN_ROUNDS;
     controller.request(input, memory);
     const endMs = performance.now() + ANSWER_TIMEOUT_MS;
+    // Lets a frame or an e-stop in between rounds.
+    await nextTurn();
     let decision = controller.await(blockMs);
     while (!decision) {
       if (controller.failure !== undefined) return { failure: controller.failure, computeUs };
@@ -44,7 +59,7 @@ export async function warmUp(
       decision = controller.await(0);
     }
     if (decision.failure.get()) return { failure: decision.failure.get(), computeUs };
-    if (round >= ROUNDS / 2) computeUs = Math.min(computeUs, decision.computeUs);
+    computeUs = Math.min(computeUs, decision.computeUs);
   }
   return { computeUs };
 }

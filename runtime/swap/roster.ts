@@ -63,10 +63,12 @@ export class Roster {
     const intake = change && { role: change.role, stateDir: this.stateDir };
     const { world, memory } = session.parts;
     const controller = await (await WorkerController.load(spec, intake)).bind(world);
-    const { failure, computeUs } = await warmUp(controller, world, session.loop.record.input, memory, 0);
+    const { deadlineMs } = session.timing;
+    const { input: live, decision } = session.loop.record;
+    const targetUs = Math.max(100 * deadlineMs, 1.2 * decision.computeUs);
+    const { failure, computeUs } = await warmUp(controller, { world, memory, live, targetUs, blockMs: 0 });
     if (!change) return { lineup, controller };
 
-    const { deadlineMs } = session.timing;
     const slow =
       computeUs > 1000 * deadlineMs
         ? `it takes ${(computeUs / 1000).toFixed(1)} ms to decide, and has ${deadlineMs}`
