@@ -25,7 +25,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   const { readLoggedLaunch } = await import('../../offline/gate/logged-launch.js');
   const { gateText } = await import('../../offline/gate/report.js');
   const { validate } = await import('../../policies/config-file.js');
-  const { referenceFor } = await import('../launch-file.js');
+  const { referenceFor } = await import('../../policies/reference.js');
   const { Layers } = await import('../layers.js');
 
   const layers = new Layers('--set', flags.set ?? [], '{}');

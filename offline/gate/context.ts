@@ -1,6 +1,7 @@
 /** The question that every candidate is asked, and the place where what is fitted to the data is kept for them all. */
 import { InputError } from '../../adapters/types.js';
 import { suggest } from '../../policies/config-file.js';
+import { maximum, minimum } from '../../policies/estimators/statistics.js';
 import { type Random, seededRandom } from '../../policies/random.js';
 import type { Spaces } from '../../policies/types.js';
 import { UNNAMED_COST } from '../datasets/formats.js';
@@ -34,6 +35,9 @@ export interface Channel {
   discount: number;
   /** Of the mean episode's cost; infinite if there is none. */
   limit: number;
+  /** The least and most that one step is taken to pay where there is no data. */
+  low: number;
+  high: number;
   of(episode: Episode): Float32Array;
 }
 
@@ -109,14 +113,20 @@ function channelsOf({ data, settings, launch }: GateInputs, horizon: number, epi
     const fix = 'Give only the data that records it';
     throw new InputError(`the cost "${lacking}" has a budget, but some of the data lacks it`, { fix });
   }
+  const channel = (of: Channel['of'], alsoPossible: number[]) => {
+    const ends = data.episodes.flatMap((episode) => [minimum(of(episode)), maximum(of(episode))]).concat(alsoPossible);
+    return { of, low: minimum(ends), high: maximum(ends) };
+  };
+  // After an episode's end nothing more is paid.
+  const mayEnd = data.episodes.some(({ terminated }) => terminated) ? [0] : [];
   return [
-    { name: 'return', discount: settings.discount, limit: none, of: (episode) => episode.rewards },
+    { name: 'return', discount: settings.discount, limit: none, ...channel((episode) => episode.rewards, mayEnd) },
     ...data.costs.map((cost) => ({
       name: `cost.${cost}`,
       cost,
       discount: 1,
       limit: limits.get(cost) ?? none,
-      of: (episode: Episode) => episode.costs[cost],
+      ...channel((episode) => episode.costs[cost], [0, launch?.task.costs[cost]?.maxPerStep ?? 0]),
     })),
   ];
 }
@@ -126,7 +136,10 @@ export function createContext(inputs: GateInputs): Context {
   const { spaces } = incumbent.bundle;
   const episodeSteps = launch?.task.maxSteps ?? data.cutOff ?? (data.longestWhole || undefined);
   const horizon = settings.horizon ?? Math.min(LONGEST_STEPS, episodeSteps ?? CONTINUING_STEPS);
-  const beginnings = data.episodes.filter(({ firstStep }) => firstStep === 0);
+  const all = data.episodes.filter(({ firstStep }) => firstStep === 0);
+  // Episodes with a shorter time limit belong to another launch, such as one that gathers data from all over.
+  const ofThisTask = all.filter(({ whole, terminated, steps }) => !whole || terminated || steps >= horizon);
+  const beginnings = ofThisTask.length > 0 ? ofThisTask : all;
   const unending = settings.horizon === undefined ? horizon !== episodeSteps : episodeSteps === undefined;
   const startsAnywhere = role === 'backup' || unending || beginnings.length === 0;
   // An episode's last observation is no place to start: the episode may have ended there.

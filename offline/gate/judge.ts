@@ -33,19 +33,27 @@ function actionsCriterion({ context, candidate }: Case): Criterion {
   return { name, outcome: 'unknown', sentence: `The data has ${steps} steps. Record at least ${LEAST_STEPS}.` };
 }
 
+/** Fitting models takes seconds, and can add nothing where the incumbent's record has settled every criterion. */
+function settledByIdentity(context: Context, findings: Named[]): boolean {
+  if (!findings.some(({ same, figures }) => same && figures?.difference === 0)) return false;
+  return criteriaOf(context, findings, false).every(({ outcome }) => outcome === 'pass');
+}
+
 /** Judges one candidate. What was fitted to the data stays with the context, and serves the next. */
 export function judge(context: Context, policy: Contender, onProgress?: (text: string) => void): GateReport {
   checkIncumbent(context);
   const question: Case = { context, candidate: { context, policy }, incumbent: incumbentOf(context) };
   const shielding = shieldingOf(context);
   const criteria = [actionsCriterion(question)];
-  const evidence: EvidenceReport[] = [];
+  const evidence: (Omit<EvidenceReport, 'figures'> & Pick<Named, 'figures'>)[] = [];
   let shielded = shielding.modelled !== undefined;
   if (criteria[0].outcome === 'pass') {
     const findings: Named[] = [];
-    for (const { name, examine } of EVIDENCE) {
+    for (const { name, examine, always } of EVIDENCE) {
+      const identical = settledByIdentity(context, findings);
       onProgress?.(`Weighing the evidence: ${name}`);
-      const found = examine(question);
+      const found =
+        identical && !always ? 'It is not needed for a policy with the very same actions.' : examine(question);
       const used = typeof found !== 'string';
       const { sentence, binding, intervals, figures } = used ? found : ({ sentence: found } as Named);
       evidence.push({ name, used, sentence, binding, intervals, figures });
@@ -56,7 +64,7 @@ export function judge(context: Context, policy: Contender, onProgress?: (text: s
   }
   const { data, role, horizon, settings, incumbent, channels } = context;
   const unjudged = channels.slice(1).filter(({ limit }) => limit === Number.POSITIVE_INFINITY);
-  const report: GateReport = {
+  const report = {
     version: GATE_REPORT_VERSION,
     ...verdictOf(criteria),
     role,

@@ -55,7 +55,12 @@ function bounded({ name, cost }: Channel, threshold: number, findings: Named[], 
   const [first] = judged[0]?.same && judged[0].outcome === 'unknown' && judged[1] ? judged.slice(1) : judged;
   if (!first) {
     const what = cost ? `cost "${cost}"` : 'return';
-    return { name, outcome: 'unknown', threshold, sentence: `Nothing that this data allows can bound its ${what}.` };
+    return {
+      name,
+      outcome: 'unknown',
+      threshold,
+      sentence: `Nothing that this data allows can bound its ${what}. Record more, with exploration on.`,
+    };
   }
   const { interval, evidence, outcome } = first;
   const [subject, bar] = cost

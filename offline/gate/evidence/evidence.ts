@@ -1,5 +1,5 @@
 import type { Context, Subject } from '../context.js';
-import type { Criterion, Interval } from '../report.js';
+import { type Interval, span } from '../report.js';
 
 export interface Case {
   context: Context;
@@ -10,7 +10,7 @@ export interface Case {
 /** What one method found. The verdict is made of these fields alone, and knows no method. */
 export interface Finding {
   sentence: string;
-  figures?: Record<string, number>;
+  figures?: Record<string, number | undefined>;
   /** As in `EvidenceReport`. */
   intervals?: Record<string, Interval>;
   /** Its assumptions hold well enough here for its intervals to settle a criterion, or to contest one. */
@@ -25,11 +25,27 @@ export interface Finding {
   /** Under the operator's shift, by criterion as `intervals`. */
   shifted?: Record<string, number>;
   /** Something that keeps a candidate from being accepted, whatever its value. */
-  alarm?: Criterion['sentence'];
+  alarm?: string;
 }
 
 export interface Evidence {
   name: string;
+  /** It looks at more of a bundle than its actions, so it runs even if those are the incumbent's. */
+  always?: boolean;
   /** A finding, or else a sentence that says why the data allows none. */
   examine(question: Case): Finding | string;
+}
+
+/** Asks the same of the candidate and the incumbent. If either has only a reason why not, that is the answer. */
+export function both<Value>(question: Case, of: (subject: Subject) => Value | string): [Value, Value] | string {
+  const mine = of(question.candidate);
+  const theirs = typeof mine === 'string' ? mine : of(question.incumbent);
+  return typeof mine === 'string' ? mine : typeof theirs === 'string' ? theirs : [mine, theirs];
+}
+
+/** An interval for each criterion, and the same in words. */
+export function byChannel({ channels }: Context, intervalOf: (channel: number) => Interval) {
+  const intervals = Object.fromEntries(channels.map(({ name }, c) => [name, intervalOf(c)]));
+  const words = channels.map(({ name, cost }) => `${cost ? `cost "${cost}"` : 'gain'} ${span(intervals[name])}`);
+  return { intervals, words: words.join(', ') };
 }

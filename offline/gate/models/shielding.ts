@@ -19,7 +19,7 @@ export interface ModelledShield {
   pay(paid: Float64Array): void;
 }
 
-function model({ data }: Context, launch: LoggedLaunch, reserve: Record<string, number>, backup: Contender) {
+function model({ data }: Context, launch: LoggedLaunch, config: Parameters<typeof cost.create>[0], backup: Contender) {
   const { world } = launch;
   const costs = world.costs.map(({ name }) => launch.task.costs[name]);
   const channels = world.costs.map(({ name }) => data.costs.indexOf(name) + 1);
@@ -28,15 +28,17 @@ function model({ data }: Context, launch: LoggedLaunch, reserve: Record<string, 
     observation: backup.view([]),
     toAction: (command: ArrayLike<number>, action: Float64Array) => action.set(command),
   };
-  const surroundings = { world, costs, backup: { bundle: backup.bundle, policy } } as ShieldContext;
-  const shield = cost.create({ reserve }, surroundings) as Shield;
+  const memory = new Memory();
+  const surroundings = { world, costs, memory, backup: { bundle: backup.bundle, policy } } as ShieldContext;
+  const shield = cost.create(config, surroundings) as Shield;
+  const accounts = world.costs.map(({ name }, i) => new CostAccount(name, costs[i], memory));
   const input = { step: 0, remaining: new Float64Array(costs.length) };
+  const known: { input: Partial<Situation['input']>; refused?: Candidate } = { input };
+  const situation = known as Situation;
   const actor = backup.actor();
-  let accounts: CostAccount[] = [];
   return {
     reset(random) {
-      const memory = new Memory();
-      accounts = world.costs.map(({ name }, i) => new CostAccount(name, costs[i], memory));
+      for (const block of memory.blocks.values()) block.fill(0);
       actor.reset(random);
     },
     override(observation, proposed, random, at) {
@@ -44,9 +46,12 @@ function model({ data }: Context, launch: LoggedLaunch, reserve: Record<string, 
       backup.view(observation);
       input.step = at.step;
       for (let i = 0; i < accounts.length; i++) input.remaining[i] = accounts[i].remaining;
+      shield.begin?.(situation);
       const candidate: Candidate = { source: 'baseline', command: proposed, action: proposed };
-      if (shield.judge(candidate, { input } as Situation).kind === 'admitted') return undefined;
-      return kept ?? actor.act(observation, random, at).action;
+      known.refused = shield.judge(candidate, situation).kind === 'admitted' ? undefined : candidate;
+      const action = known.refused && (kept ?? actor.act(observation, random, at).action);
+      shield.commit?.(action ? { source: 'backup', command: action, action } : candidate, situation);
+      return action;
     },
     pay(paid) {
       for (let i = 0; i < accounts.length; i++) accounts[i].pay(channels[i] > 0 ? paid[channels[i]] : 0);
@@ -63,9 +68,16 @@ export const shieldingOf = once((context: Context): { logged: boolean; modelled?
   if (!backup) return alone('there is no backup to hand over to');
   if (backup.bundle.spaces.digest !== spaces.digest) return alone('the backup has other spaces than the logs');
   try {
-    return { logged: true, modelled: model(context, launch, config.reserve, backup), notes: [] };
+    return { logged: true, modelled: model(context, launch, config, backup), notes: [] };
   } catch (error) {
     if (error instanceof InputError) return alone(error.problem);
     throw error;
   }
 });
+
+/** Most methods can judge only a policy that acts alone. Where it will not, they advise and do not bind. */
+export function actsAlone(context: Context): boolean {
+  return shieldingOf(context).modelled === undefined;
+}
+
+export const aloneNote = (context: Context) => (actsAlone(context) ? '' : ', without the shield');
