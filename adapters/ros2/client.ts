@@ -1,5 +1,6 @@
 /** Belay as a ROS 2 node. */
-import { type Adapter, type AdapterContext, type Command, type Frame, InputError, type Robot } from '../types.js';
+import type { Adapter, AdapterContext, Command, Frame, Robot } from '../types.js';
+import { InputError, messageOf } from '../types.js';
 import { waitUntil } from '../wait.js';
 import { CommandWriter } from './command-writer.js';
 import { checkPeers, checkTopic, errorFor, type Finding } from './graph.js';
@@ -45,7 +46,7 @@ class Ros2Adapter implements Adapter {
   readonly #actionLabel: string;
   #controllerJoints: string[] | undefined;
   #timer: NodeJS.Timeout | undefined;
-  #listenedTo = true;
+  #trouble: string | undefined;
   #unsent = 0;
 
   constructor(
@@ -115,8 +116,13 @@ class Ros2Adapter implements Adapter {
     this.#timer = setInterval(() => {
       this.#heartbeat?.watch(performance.now());
       if (watches++ % WATCHES_PER_REPORT !== 0) return;
-      this.#listenedTo = this.#publisher?.subscriptionCount !== 0;
-      report(performance.now(), this.#timeS());
+      // An exception in a timer would end the process, and leave the robot with its last command.
+      try {
+        this.#trouble = this.#publisher?.subscriptionCount ? undefined : `${this.#actionLabel} has no subscriber`;
+        report(performance.now(), this.#timeS());
+      } catch (error) {
+        this.#trouble = `ROS 2 failed: ${messageOf(error)}`;
+      }
     }, WATCH_INTERVAL_MS);
   }
 
@@ -170,8 +176,7 @@ class Ros2Adapter implements Adapter {
   reset(): void {}
 
   problem(nowMs: number): string | undefined {
-    const problem = this.#heartbeat?.problem(nowMs) ?? this.topics.problem(nowMs);
-    return problem ?? (this.#listenedTo ? undefined : `${this.#actionLabel} has no subscriber`);
+    return this.#heartbeat?.problem(nowMs) ?? this.topics.problem(nowMs) ?? this.#trouble;
   }
 
   signalAgesMs(nowMs: number): number[] {

@@ -74,7 +74,7 @@ describe.each(['binary', 'json'])('the Python robot in %s', (encoding) => {
 });
 
 describe('when one side is killed', () => {
-  it("Belay's death trips the robot's deadman", async () => {
+  it("Belay's death trips the robot's deadman, and another Belay can take over", async () => {
     const endpoint = await newEndpoint();
     const robot = await startSample('robot.py', endpoint);
     const observer = await open(endpoint, { dryRun: true });
@@ -83,6 +83,8 @@ describe('when one side is killed', () => {
     expect(robot.stderr).not.toContain('deadman');
     run.child.kill('SIGKILL');
     await until(() => robot.stderr.includes('deadman') && signalOf(observer, 'velocity')[0] === 0);
+    const successor = await open(endpoint);
+    await until(() => successor.send(command([0.5])) ?? signalOf(observer, 'velocity')[0] === 0.5);
   });
 
   it("the robot's death faults Belay, which runs again once the robot is back and the fault is cleared", async () => {

@@ -37,7 +37,7 @@ describe.runIf(hasAssets('the Go1 on ROS 2'))(`the Go1 on ROS 2 ${process.env.RO
   it('walks 9 m in 500 ticks with its shields on, from joints in a shuffled order', async () => {
     const { peer, run } = await go1();
     const from = placeOf(await peer.hears('odom'));
-    const { code, stdout, stderr } = await run('--arm', '--episodes', 1).done;
+    const { code, stdout, stderr } = await run('--arm', '--episodes', 1, '--set', 'onFault=exit').done;
     expect(code, stderr).toBe(0);
     const to = placeOf(await peer('last', 'odom'));
     const distanceM = Math.hypot(to.x - from.x, to.y - from.y);

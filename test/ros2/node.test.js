@@ -96,6 +96,15 @@ describe('commands', () => {
     await commanded(peer, [0, 0]);
   });
 
+  it('that nobody listens to any more are a fault', async () => {
+    const { namespace, peer, run } = await robot();
+    const running = run('--arm');
+    await commanded(peer, [0.25, 0.5]);
+    await peer('deafen', 'commands');
+    const { reason } = await running.status(({ mode }) => mode === 'fault');
+    expect(reason).toBe(`${namespace}/commands has no subscriber`);
+  });
+
   it('are stamped with /clock under use_sim_time, and stop when it does', async () => {
     const commands = 'geometry_msgs/msg/TwistStamped';
     const action = { type: commands, field: ['twist.linear.x', 'twist.angular.z'], frameId: 'base' };

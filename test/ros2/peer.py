@@ -69,6 +69,11 @@ def listen(topic: str, type: str, reliable: bool = False) -> None:
     node.create_subscription(get_message(type), topic, lambda message: heard.update({topic: message}), qos(reliable))
 
 
+def deafen(topic: str) -> None:
+    for subscription in [each for each in node.subscriptions if each.topic == topic]:
+        node.destroy_subscription(subscription)
+
+
 def last(topic: str) -> Any:
     return message_to_ordereddict(heard[topic]) if topic in heard else None
 
