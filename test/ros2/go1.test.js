@@ -20,17 +20,20 @@ async function go1(simArgs = []) {
   await whileAlive(sim, () => sim.stderr.includes('serving'));
   await peer('publish', 'cmd_vel', TYPES.twist, { linear: { x: 1 } });
   await peer('listen', 'odom', TYPES.odometry);
-  return { namespace, peer, sim, run: (...args) => operate(launch, [...args, ...patient, ...rosArgs]) };
+  return { namespace, peer, sim, run: (...args) => operate(launch, [...patient, ...args, ...rosArgs]) };
 }
 
 /** Commands keep coming, they no longer change, and the robot stands. */
 async function expectStopped(peer, run) {
-  const { steps, sources } = await run.status();
+  const { steps } = await run.status();
   await peer('listen', 'joint_commands', TYPES.array);
   const held = await peer.hears('joint_commands');
   await peer.hears('odom', (odometry) => speedOf(odometry) < 0.02);
-  expect((await run.status((later) => later.sources.safe > (sources.safe ?? 0) + 25)).steps).toBe(steps);
-  expect(await peer('last', 'joint_commands')).toEqual(held);
+  for (let i = 0; i < 10; i++) {
+    await peer('forget', 'joint_commands');
+    expect(await peer.hears('joint_commands')).toEqual(held);
+  }
+  expect(await run.status()).toMatchObject({ steps, source: 'safe' });
 }
 
 describe.runIf(hasAssets('the Go1 on ROS 2'))(`the Go1 on ROS 2 ${process.env.ROS_DISTRO}`, () => {
@@ -70,11 +73,12 @@ describe.runIf(hasAssets('the Go1 on ROS 2'))(`the Go1 on ROS 2 ${process.env.RO
   it('is stopped by one silent topic, which the fault names', async () => {
     const { namespace, peer, run } = await go1(['-r', 'imu:=imu_raw']);
     await peer('relay', 'imu', TYPES.imu, 'imu_raw');
-    const belay = run('--arm');
+    // The gait would not outlast a whole second on an old orientation.
+    const belay = run('--arm', ...set({ 'adapter.topics.imu.maxAgeMs': 400 }));
     await peer.hears('odom', (odometry) => speedOf(odometry) > 0.7);
     await peer('silence', 'imu');
     const { reason } = await belay.status(({ mode }) => mode === 'fault');
-    expect(reason).toBe(`${namespace}/imu has been silent for more than 1000 ms`);
+    expect(reason).toBe(`${namespace}/imu has been silent for more than 400 ms`);
     await expectStopped(peer, belay);
   });
 

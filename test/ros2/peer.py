@@ -74,6 +74,10 @@ def deafen(topic: str) -> None:
         node.destroy_subscription(subscription)
 
 
+def forget(topic: str) -> None:
+    heard.pop(topic, None)
+
+
 def last(topic: str) -> Any:
     return message_to_ordereddict(heard[topic]) if topic in heard else None
 
