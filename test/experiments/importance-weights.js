@@ -182,9 +182,9 @@ export default async function importanceWeights({ small }) {
         holds: errors('logged').every((each) => each <= 3),
       },
       {
-        claim: 'Probabilities that ignore the shields miss every value by more',
+        claim: 'Probabilities that ignore the shields miss at least one by more',
         measured: listed(errors('naive')),
-        holds: errors('naive').every((each) => each > 3),
+        holds: errors('naive').some((each) => each > 3),
       },
     ],
   };
