@@ -2,8 +2,8 @@
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { readEpisodes } from '../../offline/datasets/read-episodes.js';
-import { collect, makeDeployment, SyntheticRun } from '../runtime/recorder/synthetic-run.js';
-import { belayJson, python, root, scratch, start } from '../support.js';
+import { collect, makeDeployment, readAll, SyntheticRun } from '../runtime/recorder/synthetic-run.js';
+import { belayJson, example, python, root, scratch, start, startBelay, until } from '../support.js';
 
 async function peer(...args) {
   const run = await start(python, [join(root, 'test/interop/dataset_peer.py'), ...args]).done;
@@ -43,6 +43,24 @@ test('DSRL has seven arrays, executed actions, terminals apart from timeouts, an
     terminals: [0, 0, 1, 0, 0, 0, 0],
     timeouts: [0, 0, 0, 0, 1, 1, 1],
   });
+});
+
+test('a shielded run that was killed exports the actions that the robot was sent, and its values', async () => {
+  const dir = scratch();
+  const run = startBelay(['run', example('circle'), '--fast', '--episodes', 1e6, '--out', dir]);
+  await until(async () => (await readAll(dir).catch(() => {}))?.ticks.length > 500, 'two episodes', 100_000);
+  run.child.kill('SIGKILL');
+  await run.done;
+  const values = ['--columns', 'memory-returns,to-go', '--values', example('circle', 'baseline')];
+  const data = await peer('dsrl', await exported(dir, 'dsrl', ...values));
+
+  const steps = (await readAll(dir)).ticks.filter(({ input, outcome }) => outcome.inEpisode && !input.end);
+  const sent = steps.slice(0, data.actions.length).map(({ outcome }) => Array.from(outcome.command, Math.fround));
+  expect(steps.length - sent.length).toBeLessThanOrEqual(1);
+  expect(data.actions).toEqual(sent.map((command) => command.map((value) => expect.closeTo(value, 6))));
+  expect(steps.some(({ decision }) => decision.action[0] !== decision.proposedAction[0])).toBe(true);
+  expect([data.timeouts.indexOf(1), data.timeouts.indexOf(1, 200), data.terminals.indexOf(1)]).toEqual([199, 399, -1]);
+  expect(data.memory_returns[0]).toBeGreaterThan(data.returns_to_go[0]);
 });
 
 test('further columns have a row for each transition, as DSRL needs to slice them', async () => {

@@ -191,28 +191,40 @@ test('a failed export leaves the old file and nothing else', async () => {
   expect(readFileSync(join(folder, 'old.hdf5'), 'utf8')).toBe('precious');
 });
 
-test('bad input exits 2 with the cause and writes nothing', async () => {
+describe('bad input', () => {
   const junk = scratch({ 'a.hdf5': 'no', 'b.parquet': 'no', 'c.mcap': 'no', 'd.txt': 'no' });
-  const { out: whole } = await exportDataset(dir, { format: 'dsrl', out: out() });
-  writeFileSync(join(junk, 'half.h5'), readFileSync(whole).subarray(0, 5000));
-  for (const [args, message] of [
-    [[join(junk, 'none')], /none: no such file/],
-    [[join(junk, 'a.hdf5')], /a.hdf5: cannot be read as HDF5: file signature not found/],
-    [[join(junk, 'half.h5')], /half.h5: cannot be read as HDF5: truncated file/],
-    [[join(junk, 'b.parquet')], /b.parquet: cannot be read as Parquet/],
-    [[join(junk, 'c.mcap')], /c.mcap: is not a Belay log/],
-    [[join(junk, 'd.txt')], /d.txt: holds no log or dataset/],
-    [[dir, '--min-return', 1e6], /the filter left out all 5 episodes/],
-    [[dir, '--since', '2026-02-30'], /Give a time such as/],
-    [[dir, '--columns', 'togo'], /Did you mean "to-go"/],
-    [[dir, '--set', 'discont=1'], /--set discont: unknown key. Did you mean "discount"/],
-    [[dir, '--columns', 'memory-returns'], /needs a value function/],
-    [[dir, '--out', junk], /it is a folder, and dsrl is written as a file/],
-    [[whole, '--out', whole], /is both read and written/],
-  ]) {
+  const whole = join(junk, 'whole.h5');
+  beforeAll(async () => {
+    await exportDataset(dir, { format: 'dsrl', out: whole });
+    writeFileSync(join(junk, 'half.h5'), readFileSync(whole).subarray(0, 5000));
+  });
+
+  test.each([
+    ['none', {}, /none: no such file/],
+    ['a.hdf5', {}, /a.hdf5: cannot be read as HDF5: file signature not found/],
+    ['half.h5', {}, /half.h5: cannot be read as HDF5: truncated file/],
+    ['b.parquet', {}, /b.parquet: cannot be read as Parquet/],
+    ['c.mcap', {}, /c.mcap: is not a Belay log/],
+    ['d.txt', {}, /d.txt: holds no log or dataset/],
+    ['whole.h5', { filter: { minReturn: 1e6 } }, /the filter left out all 5 episodes/],
+    ['whole.h5', { columns: ['memory-returns'] }, /needs a value function/],
+    ['whole.h5', { out: junk }, /it is a folder, and dsrl is written as a file/],
+    ['whole.h5', { out: whole }, /is both read and written/],
+  ])('in %s is refused with its cause, and nothing is written (%#)', async (name, options, message) => {
     const path = out();
-    const run = await belay(['export', '--out', path, ...args]);
-    expect([run.code, run.stderr], args.join(' ')).toEqual([2, expect.stringMatching(message)]);
+    await expect(exportDataset(join(junk, name), { format: 'dsrl', out: path, ...options })).rejects.toMatchObject({
+      name: 'InputError',
+      message: expect.stringMatching(message),
+    });
     expect(existsSync(path)).toBe(false);
-  }
+  });
+
+  test.each([
+    ['--since', '2026-02-30', /Give a time such as/],
+    ['--columns', 'togo', /Did you mean "to-go"/],
+    ['--set', 'discont=1', /--set discont: unknown key. Did you mean "discount"/],
+  ])('%s %s exits 2', async (flag, value, message) => {
+    const { code, stderr } = await belay(['export', dir, '--out', out(), flag, value]);
+    expect([code, stderr]).toEqual([2, expect.stringMatching(message)]);
+  });
 });
