@@ -4,7 +4,7 @@ import { cost } from '../../shields/cost.js';
 import { CostAccount, costSchema, normalisedCost, tightestLimit } from '../../shields/cost-account.js';
 import { Memory } from '../../shields/memory.js';
 import { RollingSum } from '../../shields/rolling-sum.js';
-import { bound, candidate, makeShield, makeWorld, situation } from './world.js';
+import { bound, candidate, makeShield, makeWorld, play, situation } from './world.js';
 
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
@@ -90,6 +90,28 @@ describe('the cost shield', () => {
       const shield = await make({ reserve: { wall: 3 } }, backup);
       expect([admits(shield, 5), admits(shield, 4.99)]).toEqual([true, false]);
     }
+  });
+
+  it('keeps the backup in charge until the episode ends or budget comes back, unless told not to', async () => {
+    const backup = withCritic({ upper: (_, action) => action[0] });
+    const steps = [
+      [9, 5],
+      [0, 5],
+      [0, 4],
+      [0, 5.5],
+      [9, 5],
+      [0, 5, 0],
+    ];
+    const kinds = (shield, source) =>
+      steps
+        .map(
+          ([need, left, step = 1]) =>
+            play(shield, candidate(source, [need, 0]), situation({ remaining: [Infinity, left], step })).kind[0],
+        )
+        .join('');
+    expect(kinds(await make({}, backup), 'baseline')).toBe('rrrara');
+    expect(kinds(await make({}, backup), 'explorer')).toBe('raaara');
+    expect(kinds(await make({ latch: false }, backup), 'baseline')).toBe('raaara');
   });
 
   it('does not start on a guess', async () => {
