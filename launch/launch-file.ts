@@ -143,5 +143,3 @@ function locate(layers: Layers, error: unknown): unknown {
   if (!(error instanceof InputError) || error.blame.file !== undefined || error.blame.field === undefined) return error;
   return layers.error(fieldPath(error.blame.field), error.problem, error.blame.fix);
 }
-
-export { referenceFor };

@@ -9,7 +9,7 @@ type Tree = Record<string, unknown>;
 const MAX_FILES = 8;
 const UNFILLED = 'TODO';
 /** Keys that hold a path. Each is made absolute in the layer that has it, so a file means the same when extended. */
-const PATH_KEY = /^(extends|bundle|model|dir|socket|plugins|policy|backup|data|keys)$|(File|Dir)$/;
+const PATH_KEY = /^(extends|bundles?|model|dir|socket|plugins|policy|backup|data|keys)$|(File|Dir)$/;
 /** Under these, keys are names that the user chose. */
 const FREE_NAMES = new Set(['task', 'commands', 'limits']);
 

@@ -8,6 +8,7 @@ import { swapSchema } from '../runtime/swap/swapper.js';
 import { taskSchema } from '../runtime/task.js';
 import { CLOCKS } from '../runtime/timing.js';
 import { limitsSchema } from '../shields/limits.js';
+import { consoleSchema } from './console/settings.js';
 
 export const LAUNCH_FORMAT_VERSION = 1;
 
@@ -90,6 +91,10 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
     swap: swapSchema
       .extend({ gate: z.union([z.literal(false), gateSchema.extend({ data })]).prefault({}) })
       .prefault({}),
+    console: z
+      .union([z.literal(false), consoleSchema])
+      .prefault({})
+      .describe("The operator's page. false switches it off"),
     recording: recordingSchema.prefault({}),
     stateDir: z.string().optional().describe('Where spent budgets and accepted bundles are kept between runs'),
     socket: z.string().optional().describe('The control socket. Default: one that `belay ctl` finds by itself'),

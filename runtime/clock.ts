@@ -63,10 +63,6 @@ export class RealTimeClock implements Clock {
     }
     if (leftMs > 0) Atomics.wait(sleeper, 0, 0, leftMs);
     // One turn of the event loop first, so that a frame or an e-stop that came during the sleep is seen.
-    setImmediate(this.#turn);
-  };
-
-  readonly #turn = (): void => {
     setImmediate(this.#fire);
   };
 

@@ -111,6 +111,7 @@ export class Loop {
       this.#read();
       if (modes.mode === 'running' && this.#run()) return;
     } catch (error) {
+      this.#record.outcome.inEpisode = 0;
       modes.fault(`the loop failed: ${messageOf(error)}`);
     }
     this.#enter(this.#parts.limits.rampTicks);

@@ -117,9 +117,10 @@ function channelsOf({ data, settings, launch }: GateInputs, horizon: number, epi
     const ends = data.episodes.flatMap((episode) => [minimum(of(episode)), maximum(of(episode))]).concat(alsoPossible);
     return { of, low: minimum(ends), high: maximum(ends) };
   };
-  // What has not been tried may end the episode, after which nothing is paid.
+  // After an episode's end nothing more is paid.
+  const mayEnd = data.episodes.some(({ terminated }) => terminated) ? [0] : [];
   return [
-    { name: 'return', discount: settings.discount, limit: none, ...channel((episode) => episode.rewards, [0]) },
+    { name: 'return', discount: settings.discount, limit: none, ...channel((episode) => episode.rewards, mayEnd) },
     ...data.costs.map((cost) => ({
       name: `cost.${cost}`,
       cost,
