@@ -15,18 +15,23 @@ async function record(set, episodes, seed, bundles) {
   return episodesOf(records);
 }
 
-/** The return of `first` and then `actor`, in the puck's closed form: dv/dt = 4a - v, over steps of 0.04 s. */
+/** Moves `state` on by 0.04 s in the puck's closed form, dv/dt = 4 (3a - v). */
+function advance(state, action) {
+  const decay = 1 - Math.exp(-4 * 0.04);
+  for (const axis of [0, 1]) {
+    const top = 3 * Math.min(1, Math.max(-1, action[axis]));
+    state[axis] += 0.04 * top + ((state[2 + axis] - top) * decay) / 4;
+    state[2 + axis] += (top - state[2 + axis]) * decay;
+  }
+  return state;
+}
+
+/** The return of `first` and then `actor`. */
 function exactQ(actor, start, first, steps) {
-  const decay = 1 - Math.exp(-0.04);
   const state = Array.from(start);
   let sum = 0;
   for (let step = 0; step < steps; step++) {
-    const action = (step === 0 && first) || actor.act(state, () => 0.5).action;
-    for (const axis of [0, 1]) {
-      const top = 4 * Math.min(1, Math.max(-1, action[axis]));
-      state[axis] += 0.04 * top + (state[2 + axis] - top) * decay;
-      state[2 + axis] += (top - state[2 + axis]) * decay;
-    }
+    advance(state, (step === 0 && first) || actor.act(state, () => 0.5).action);
     const [x, y, vx, vy] = state;
     sum += (x * vy - y * vx) / (1 + Math.abs(Math.hypot(x, y) - 1.5));
   }
@@ -55,6 +60,7 @@ function judge(label, episodes, actor) {
     episodes.length,
     round(earned, 0),
     round(mean(costs), 1),
+    Math.max(...costs),
     overBudget,
     overEta,
     round(exploring, 1),
@@ -67,6 +73,10 @@ export default async function fittedShields({ small }) {
   const [logged, tested] = small ? [25, 5] : [100, 100];
   const [baseline, backup] = ['baseline', 'backup'].map((name) => example('circle', name));
   const shielded = await record([], logged, 1);
+  for (const { observation, action, next } of transitionsOf(shielded.slice(0, 1))) {
+    const agrees = advance(Array.from(observation), action).every((value, i) => Math.abs(value - next[i]) < 1e-3);
+    if (!agrees) throw new Error('The closed form does not describe puck.xml');
+  }
   const ofBaseline = await record(UNSHIELDED, logged, 2);
   const fromAnywhere = [
     'simulator.resetNoise={position: 1.8, velocity: 3}',
@@ -91,6 +101,11 @@ export default async function fittedShields({ small }) {
   const none = await run('None', UNSHIELDED, undefined, small ? 2 : 20);
   const critics = await run("The trainer's critics", []);
   const all = await run('Fitted: cost, conservative and support', ['shields.support={}'], bundles);
+  const reserved = await run(
+    'The same, with a reserve of 5',
+    ['shields.support={}', 'shields.cost.reserve={corridor: 5}'],
+    bundles,
+  );
   const conservative = await run('Fitted: conservative alone', ['shields.cost=false'], bundles);
   return {
     title: 'Shields from logs alone, on Circle',
@@ -106,12 +121,13 @@ export default async function fittedShields({ small }) {
           'Episodes',
           'Return',
           'Cost',
+          'Highest cost',
           'Over budget',
           'Over eta',
           'Exploratory steps an episode',
           'Steps not by the backup',
         ],
-        rows: [none, critics, all, conservative].map(({ row }) => row),
+        rows: [none, critics, all, reserved, conservative].map(({ row }) => row),
       },
     ],
     plots: [],
