@@ -117,10 +117,9 @@ function channelsOf({ data, settings, launch }: GateInputs, horizon: number, epi
     const ends = data.episodes.flatMap((episode) => [minimum(of(episode)), maximum(of(episode))]).concat(alsoPossible);
     return { of, low: minimum(ends), high: maximum(ends) };
   };
-  // After an episode's end nothing more is paid.
-  const mayEnd = data.episodes.some(({ terminated }) => terminated) ? [0] : [];
+  // What has not been tried may end the episode, after which nothing is paid.
   return [
-    { name: 'return', discount: settings.discount, limit: none, ...channel((episode) => episode.rewards, mayEnd) },
+    { name: 'return', discount: settings.discount, limit: none, ...channel((episode) => episode.rewards, [0]) },
     ...data.costs.map((cost) => ({
       name: `cost.${cost}`,
       cost,

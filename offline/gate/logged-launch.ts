@@ -22,7 +22,12 @@ const launchSchema = z.object({
   policy: reference.optional(),
   backup: z.union([off, reference]).optional(),
   task: z
-    .object({ maxSteps: z.number().optional(), costs: z.record(z.string(), costSchema.loose()).default({}) })
+    .object({
+      reward: z.string().default('reward'),
+      terminateWhen: z.string().optional(),
+      maxSteps: z.number().optional(),
+      costs: z.record(z.string(), costSchema.loose()).default({}),
+    })
     .prefault({}),
   limits: z.object({ low: commandLimit, high: commandLimit }).prefault({}),
   shields: z.object({ cost: z.union([z.literal(false), cost.schema.loose()]).prefault({}) }).prefault({}),

@@ -1,9 +1,13 @@
 import { mean } from '../../../policies/estimators/statistics.js';
+import { stepsLeft } from '../../../policies/estimators/tabular/solve.js';
 import { differences, spreadInterval } from '../intervals.js';
 import { criticsOf } from '../models/critic.js';
 import { actsAlone, aloneNote } from '../models/shielding.js';
 import { tableOf } from '../models/table.js';
 import { both, byChannel, type Evidence } from './evidence.js';
+
+/** How far outside what a step can pay a fit's mean step may lie, as a share of that range. */
+const SLACK = 0.02;
 
 /** A bootstrap sees the noise in a fit but not its bias, so only a table, which has none, is binding. */
 export const fittedQ: Evidence = {
@@ -13,10 +17,19 @@ export const fittedQ: Evidence = {
     if (typeof found === 'string') return found;
     const { context } = question;
     const [mine, theirs] = found;
+    const tabular = tableOf(context) !== undefined;
+    const impossible = context.channels.find(({ low, high, discount }, c) => {
+      const steps = stepsLeft({ horizon: context.horizon, discount }, 0);
+      const slack = SLACK * (high - low);
+      return found.some(
+        (critics) =>
+          !(mean(critics[c].values) / steps >= low - slack && mean(critics[c].values) / steps <= high + slack),
+      );
+    });
+    if (impossible && !tabular) return `The fit gives a ${impossible.name} that no episode could have.`;
     const { intervals, words } = byChannel(context, (c) =>
       spreadInterval(c ? mine[c].values : differences(mine[0].values, theirs[0].values), context.settings.confidence),
     );
-    const tabular = tableOf(context) !== undefined;
     return {
       intervals,
       binding: tabular && actsAlone(context),

@@ -13,7 +13,7 @@ import { both, byChannel, type Evidence } from './evidence.js';
 
 const REPLICATES = 40;
 /** Effective episodes below which there is no estimate, and below which it is only advice. */
-const LEAST_EPISODES = { used: 3, binding: 30 };
+const LEAST_EPISODES = { used: 10, binding: 30 };
 /** The weights average 1 only if the logs could have taken every action that the policy takes. */
 const MEAN_WEIGHT = { least: 0.8, most: 1.25 };
 

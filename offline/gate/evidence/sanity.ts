@@ -77,7 +77,10 @@ export const rewardSanity: Evidence = {
     const { low, high } = question.context.channels[0];
     const figures = { low, high };
     if (low < high || question.context.role === 'backup' || disagreementOf(question).same) {
-      return { figures, sentence: `A step earns from ${shown(low)} to ${shown(high)}.` };
+      return {
+        figures,
+        sentence: `Where there is no data, a step is taken to earn from ${shown(low)} to ${shown(high)}.`,
+      };
     }
     const sentence = `Every logged step earned ${shown(low)}, so all policies look alike. Set task.reward and record again.`;
     return { figures, sentence, alarm: sentence };

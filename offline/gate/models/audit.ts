@@ -10,8 +10,9 @@ import { type Context, incumbentOf, once } from '../context.js';
 import { meanInterval } from '../intervals.js';
 import { actionAt, near, replayOf } from '../replay.js';
 import type { Interval } from '../report.js';
+import { MEMBERS } from './regression.js';
 import { tableOf } from './table.js';
-import { MEMBERS, type WorldModel, worldModelOf } from './world-model.js';
+import { type WorldModel, worldModelOf } from './world-model.js';
 
 const BASELINE = SOURCES.indexOf('baseline');
 export const LEAST_VARIED = 50;

@@ -3,10 +3,11 @@
 import { BrokenPolicy } from '../contender.js';
 import { type Context, once, type Subject } from '../context.js';
 import { budgetLeft } from '../replay.js';
+import { MEMBERS } from './regression.js';
 import { shieldingOf } from './shielding.js';
 import { tableOf } from './table.js';
 import type { Place } from './territory.js';
-import { MEMBERS, type WorldModel, worldModelOf } from './world-model.js';
+import { type WorldModel, worldModelOf } from './world-model.js';
 
 /** Looking a step up in the data costs more than taking it, so it is done for about so many steps of each policy. */
 const LOOKUPS = 2000;
