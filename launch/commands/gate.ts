@@ -8,6 +8,7 @@ interface Flags {
   incumbent?: string;
   backup?: boolean;
   set?: string[];
+  out?: string;
   json?: boolean;
 }
 
@@ -27,7 +28,9 @@ async function run(path: string, flags: Flags): Promise<void> {
   const { validate } = await import('../../policies/config-file.js');
   const { referenceFor } = await import('../../policies/reference.js');
   const { Layers } = await import('../layers.js');
+  const pages = await import('../../offline/report/write-page.js');
 
+  if (flags.out !== undefined) pages.checkPageName(flags.out);
   const layers = new Layers('--set', flags.set ?? [], '{}');
   const settings = validate(gateSchema, layers.tree, (at, problem, fix) => layers.error(at, problem, fix));
   const role = flags.backup ? 'backup' : 'performer';
@@ -42,6 +45,9 @@ async function run(path: string, flags: Flags): Promise<void> {
   const report = await gate({ candidate, incumbent, data: flags.data, role, settings, onProgress: progress });
   printResult(flags.json, report, gateText(report));
   if (report.verdict !== 'accept') process.exitCode = 1;
+  if (flags.out === undefined) return;
+  const { gateHtml } = await import('../../offline/report/gate-html.js');
+  await pages.writePage(flags.out, gateHtml(report));
 }
 
 export function define(command: Command): void {
@@ -52,6 +58,7 @@ export function define(command: Command): void {
     .option('--incumbent <path>', 'The bundle or ONNX file to compare with. Default: the one that the logs name')
     .option('--backup', 'Judge the candidate as a backup: alone, taking over from any logged state')
     .option('--set <key=value>', 'Change a setting; may be repeated', repeated)
+    .option('--out <file.html>', 'Also write the report as a page')
     .option('--json', 'Print the report as JSON')
     .addHelpText('after', settingsHelp)
     .action(run);
