@@ -6,9 +6,10 @@ import type { Evidence } from './evidence.js';
 import { fittedQ } from './fitted-q.js';
 import { doublyRobust, importanceSampling } from './importance.js';
 import { misspecification } from './misspecification.js';
+import { modelAudit } from './model-audit.js';
 import { plausibilitySets } from './plausibility.js';
 import { posterior } from './posterior.js';
-import { modelAudit, pairedRollouts } from './rollouts.js';
+import { pairedRollouts } from './rollouts.js';
 import { criticSanity, rewardSanity, saturation } from './sanity.js';
 import { worstCase } from './shift.js';
 

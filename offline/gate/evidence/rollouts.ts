@@ -6,12 +6,11 @@
 import { mean, standardDeviation } from '../../../policies/estimators/statistics.js';
 import type { Channel, Context } from '../context.js';
 import { around, differences, sum } from '../intervals.js';
-import { auditOf, LEAST_VARIED, MOST_ACCURACY, MOST_DRIFT, modelIsSound } from '../models/audit.js';
+import { auditOf, modelIsSound } from '../models/audit.js';
 import { criticsOf } from '../models/critic.js';
 import { MEMBERS } from '../models/regression.js';
 import { type Rollout, rolloutsOf, type Visit } from '../models/rollouts.js';
 import { actsAlone } from '../models/shielding.js';
-import { type WorldModel, worldModelOf } from '../models/world-model.js';
 import { type Interval, percent } from '../report.js';
 import { both, byChannel, type Evidence } from './evidence.js';
 
@@ -106,28 +105,6 @@ export const pairedRollouts: Evidence = {
       figures,
       incumbentReturn: binding ? figures.incumbentReturn : undefined,
       sentence: `Over ${mine.length} episodes in a model${binding ? '' : ' that failed its audit'}: ${words}.${shield}`,
-    };
-  },
-};
-
-export const modelAudit: Evidence = {
-  name: 'modelAudit',
-  examine({ context }) {
-    const audit = auditOf(context);
-    if (typeof audit === 'string') return audit;
-    const { accuracy, divergence, drift, passed, bias, varied } = audit;
-    const unexplored = `The model fails: only ${varied} logged actions depart from one policy's, so it cannot learn what others do.`;
-    const { learned } = worldModelOf(context) as WorldModel;
-    const pay =
-      learned.length > 0 ? `It learned ${learned.join(' and ')} from the data` : "It pays by the task's own rules";
-    const told = `a classifier tells its steps from held-out ones ${percent(accuracy)} of the time (at most ${percent(MOST_ACCURACY)})`;
-    const strays = `it strays by ${percent(drift)} of the observation's spread (at most ${percent(MOST_DRIFT)})`;
-    return {
-      figures: { accuracy, divergence, drift, varied, rewardBias: bias[0].estimate },
-      sentence:
-        varied < LEAST_VARIED
-          ? unexplored
-          : `The model ${passed ? 'passes' : 'fails'}: ${told}, and ${strays}. ${pay}.`,
     };
   },
 };

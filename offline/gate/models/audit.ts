@@ -1,6 +1,6 @@
 /** Checks the fitted model against steps that it was not fitted on. */
 import { dot } from '../../../policies/estimators/fitted/encoder.js';
-import { mean } from '../../../policies/estimators/statistics.js';
+import { mean, minimum } from '../../../policies/estimators/statistics.js';
 import type { Random } from '../../../policies/random.js';
 import { SOURCES } from '../../../runtime/tick.js';
 import { allFeatures, fitEncoder, moments } from '../../fit/basis.js';
@@ -24,6 +24,9 @@ const STRETCHES = 240;
 export const MOST_ACCURACY = 0.7;
 /** Or if it lands further from the truth than from itself by this share of the observation's spread, after a stretch. */
 export const MOST_DRIFT = 0.25;
+/** Or if the error that neighbouring steps share is this much of the spread of one step's change. */
+export const MOST_MISFIT = 0.25;
+const NEIGHBOURS = 600;
 
 /**
  * Logistic regression on quadratic features, after "DOMAIN: mildly cOnservative Model-bAsed offlINe reinforcement
@@ -57,6 +60,29 @@ export function tellApart(pairs: { real: number[]; imagined: number[] }[], rando
     accuracy: mean(logits.map((logit, i) => Number(logit > 0 === (i % 2 === 1)))),
     divergence: Math.max(0, mean(logits.filter((_, i) => i % 2 === 1))),
   };
+}
+
+/**
+ * What the fit missed is drawn as noise, where the other checks can overlook it. But noise is not shared between a
+ * step and the nearest one of another episode, and misfit is. The first `inputs` numbers of a row are where it began.
+ */
+function sharedError(pairs: { real: number[]; imagined: number[]; episode: object }[], inputs: number, level: number) {
+  const some = pairs.filter((_, i) => i % Math.ceil(pairs.length / NEIGHBOURS) === 0);
+  const scale = moments(some.map(({ real }) => real.slice(inputs))).scale;
+  const errors = some.map(({ real, imagined }) =>
+    scale.map((spread, i) => (real[inputs + i] - imagined[inputs + i]) / spread),
+  );
+  const products = some.flatMap(({ real, episode }, at) => {
+    const squares = some.map((other) => {
+      let square = other.episode === episode ? Number.POSITIVE_INFINITY : 0;
+      for (let i = 0; i < inputs; i++) square += (other.real[i] - real[i]) ** 2;
+      return square;
+    });
+    const least = minimum(squares);
+    const nearest = errors[squares.indexOf(least)];
+    return Number.isFinite(least) ? mean(errors[at].map((error, i) => error * nearest[i])) : [];
+  });
+  return products.length > 1 ? Math.sqrt(Math.max(0, meanInterval(products, level).low)) : 0;
 }
 
 /** Feeds stretches of logged actions to the model twice, and compares where it gets and what it pays with the log. */
@@ -112,6 +138,7 @@ export interface Audit {
   accuracy: number;
   divergence: number;
   drift: number;
+  misfit: number;
   /** By channel, what a real step pays more than the model's. */
   bias: Interval[];
   passed: boolean;
@@ -125,16 +152,19 @@ export const auditOf = once((context: Context): Audit | string => {
   const { checks } = model.territory;
   const random = context.random(14);
   const encoder = fitEncoder(checks, allFeatures(context.spaces), context.spaces);
-  const pairs = checks.map(({ observation, action, next }, i) => {
+  const pairs = checks.map(({ observation, action, next, episode }, i) => {
     encoder.encode(observation, action);
     const row = (after: Float32Array) => [...encoder.vector, ...after.map((value, k) => value - observation[k])];
-    return { real: row(next), imagined: row(model.members[i % MEMBERS](observation, action, random).next) };
+    return { episode, real: row(next), imagined: row(model.members[i % MEMBERS](observation, action, random).next) };
   });
-  const found = { ...tellApart(pairs, random), ...replayStretches(context, model), varied: variedSteps(context) };
-  return {
-    ...found,
-    passed: found.varied >= LEAST_VARIED && found.accuracy <= MOST_ACCURACY && found.drift <= MOST_DRIFT,
+  const found = {
+    ...tellApart(pairs, random),
+    ...replayStretches(context, model),
+    misfit: sharedError(pairs, encoder.vector.length, context.settings.confidence),
+    varied: variedSteps(context),
   };
+  const fits = found.accuracy <= MOST_ACCURACY && found.drift <= MOST_DRIFT && found.misfit <= MOST_MISFIT;
+  return { ...found, passed: fits && found.varied >= LEAST_VARIED };
 });
 
 export function modelIsSound(context: Context): boolean {

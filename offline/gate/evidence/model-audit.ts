@@ -1,0 +1,24 @@
+import { auditOf, LEAST_VARIED, MOST_ACCURACY, MOST_DRIFT, MOST_MISFIT } from '../models/audit.js';
+import { type WorldModel, worldModelOf } from '../models/world-model.js';
+import { percent } from '../report.js';
+import type { Evidence } from './evidence.js';
+
+export const modelAudit: Evidence = {
+  name: 'modelAudit',
+  examine({ context }) {
+    const audit = auditOf(context);
+    if (typeof audit === 'string') return audit;
+    const { passed, bias, ...measured } = audit;
+    const { accuracy, drift, misfit, varied } = measured;
+    const figures = { ...measured, rewardBias: bias[0].estimate };
+    if (varied < LEAST_VARIED) {
+      const why = `only ${varied} logged actions depart from one policy's, so it cannot learn what others do`;
+      return { figures, sentence: `The model fails: ${why}.` };
+    }
+    const of = (share: number, most: number) => `${percent(share)} (at most ${percent(most)})`;
+    const found = `classifier accuracy ${of(accuracy, MOST_ACCURACY)}, drift ${of(drift, MOST_DRIFT)}, misfit ${of(misfit, MOST_MISFIT)}`;
+    const { learned } = worldModelOf(context) as WorldModel;
+    const pay = learned.length > 0 ? `It learned ${learned.join(' and ')}` : "It pays by the task's own rules";
+    return { figures, sentence: `On held-out steps the model ${passed ? 'passes' : 'fails'}: ${found}. ${pay}.` };
+  },
+};
