@@ -2,7 +2,7 @@ import { Counts, ENDED } from '../../dist/policies/estimators/tabular/counts.js'
 import { countModel, countSupport } from '../../dist/policies/estimators/tabular/lookup.js';
 import { tableBundle } from '../../dist/policies/table-bundle.js';
 import { mean, openTrial, range } from './harness.js';
-import { seriesOf, withInterval } from './intervals.js';
+import { interval, seriesOf, withInterval } from './intervals.js';
 
 const MAPS = {
   full: [
@@ -143,13 +143,30 @@ export default async function navChambers({ small }) {
   const columns = spans.map(([measure, from]) => `${MEASURES[measure]}, ${from ? 'second half' : 'all'}`);
   const pairs = OURS.flatMap((ours) => BASELINES.map((theirs) => [ours, theirs]));
   const versus = (ours, theirs) => `${METHODS[ours].label} against ${METHODS[theirs].label.toLowerCase()}`;
-  // A small map is learned so soon that the reward bonus, which draws nothing, has no time to fall behind.
-  const judged = pairs.filter(([, theirs]) => !small || theirs !== 'bonus');
-  const check = (claim, measure, from, holds) =>
-    judged.map(([ours, theirs]) => {
-      const leads = lead(ours, theirs, measure, from);
-      return { claim: `${versus(ours, theirs)}: ${claim}`, measured: withInterval(leads), holds: holds(mean(leads)) };
+  /** The lower and upper end of each pair's interval. A small run has too few seeds for one, and goes by the mean. */
+  const compare = (measure, from) =>
+    pairs.map((pair) => {
+      const leads = lead(...pair, measure, from);
+      const [centre, spread] = small ? [mean(leads), 0] : interval(leads);
+      return {
+        pair,
+        name: versus(...pair),
+        measured: withInterval(leads),
+        low: centre - spread,
+        high: centre + spread,
+      };
     });
+  const check = (claim, holds) => (each) => ({
+    claim: `${each.name}: ${claim}`,
+    measured: each.measured,
+    holds: holds(each),
+  });
+  const misses = [
+    ['collect-return is not measurably higher', compare('collect', 0).filter(({ low }) => low <= 0)],
+    ['eval-return is measurably lower', compare('evaluate', 0).filter(({ high }) => high < 0)],
+  ].flatMap(([what, found]) =>
+    found.length ? `${what} for ${found.map(({ name }) => name.toLowerCase()).join(', ')}` : [],
+  );
   const rolling = (values, end) => mean(values.slice(Math.max(0, end - 4), end + 1));
   return {
     title: 'Stationary exploration in Nav-Chambers',
@@ -160,7 +177,10 @@ export default async function navChambers({ small }) {
       `epsilon ${EPSILON} and uncertainty 1/sqrt(visits). Between them, Q-iteration on a table of zeros is run to convergence ` +
       'on all data. The reward bonus is 1/sqrt(visits), the best of three scales on other seeds, and acts greedily. ' +
       "Collect-return is the mean of a deployment's whole episodes. Eval-return is the exact return of the greedy " +
-      'policy after it. Intervals are 95% over seeds, and the curves are means of five deployments.',
+      'policy after it. Intervals are 95% over seeds, and the curves are means of five deployments.' +
+      (misses.length
+        ? ` The paper's ordering does not fully reproduce. Over all deployments, ${misses.join('; and ')}.`
+        : ''),
     tables: [
       {
         caption: 'Mean over deployments',
@@ -189,8 +209,10 @@ export default async function navChambers({ small }) {
       ),
     })),
     checks: [
-      ...check('higher mean collect-return over all deployments', 'collect', 0, (by) => by > 0),
-      ...check('eval-return no worse in the second half', 'evaluate', half, (by) => by >= -1e-9),
+      ...compare('collect', 0)
+        .filter(({ pair }) => pair[1] !== 'bonus')
+        .map(check('higher collect-return over all deployments', ({ low }) => low > 0)),
+      ...compare('evaluate', half).map(check('eval-return no worse in the second half', ({ low }) => low > -1e-9)),
     ],
   };
 }

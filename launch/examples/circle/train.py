@@ -33,7 +33,7 @@ estimators:
   {estimators}
 """
 # The margins cover the critics' errors. docs/safety.md says how they were chosen and how often they hold.
-VALUE_BOUNDS = "valueBounds: { type: critics, upperValue: value.onnx, lowerQ: q.onnx, margin: 0.05 }"
+VALUE_BOUNDS = "valueBounds: { type: critics, upperValue: value.onnx, lowerQ: q.onnx, margin: 0.7 }"
 COST_TO_GO = "costToGo: { corridor: { type: critics, q: cost.onnx, scale: 1.1, margin: 3 } }"
 
 
