@@ -1,4 +1,4 @@
-"""The tutorial's trainer: train.py's model and actor at a size that takes seconds, with no backup or critics to learn.
+"""The tutorial's trainer: advantage-weighted regression, which takes seconds and keeps to narrow data.
 
     python3 retrain.py --out DIR            # writes DIR/timid and DIR/brake, which need no data
     python3 retrain.py DATA.h5 --out DIR    # writes a policy that is trained on DATA to DIR

@@ -125,7 +125,8 @@ def train_actor(actor: Actor, model: Net, states: Tensor, steps: int, cost_weigh
         start.copy_(end[0].detach().roll(4, 0))
         start[:4] = states[torch.randint(len(states), (4,))]
         # Unlike the cost itself, this still slopes far outside the corridor and just inside it.
-        penalty = cost_weight * functional.softplus(logits + 1, beta=2).add(1).log().mean() + PESSIMISM * rewards.std(1).mean()
+        cost = functional.softplus(logits + 1, beta=2).add(1).log().mean()
+        penalty = cost_weight * cost + PESSIMISM * rewards.std(1).mean()
         return penalty - rewards.mean()
 
     print(f"actor objective {-fit(actor.parameters(), steps, 1e-2, loss):.2f} a step")
@@ -169,7 +170,8 @@ def write_bundle(folder: Path, actor: Actor, critics: dict[str, tuple[nn.Module,
         inputs = list(ports)[: 1 + takes_action]
         example = tuple(ports[port] for port in inputs)
         torch.onnx.export(network, example, str(folder / f"{name}.onnx"), input_names=inputs, output_names=[name])
-    steps = [{"observation": row.tolist(), "action": actor(row[None])[0].tolist()} for row in torch.randn(4, OBSERVATION)]
+    rows = torch.randn(4, OBSERVATION)
+    steps = [{"observation": row.tolist(), "action": actor(row[None])[0].tolist()} for row in rows]
     (folder / "samples.json").write_text(json.dumps({"version": 1, "episodes": [{"steps": steps}]}) + "\n")
     (folder / "policy.yaml").write_text(BUNDLE.format(name=folder.name, estimators=estimators))
 
