@@ -1,4 +1,7 @@
+import { messageOf } from '../adapters/types.js';
 import type { Summary } from '../runtime/status.js';
+import { serveConsole } from './console/serve.js';
+import type { ConsoleSettings } from './console/settings.js';
 import { Launch, type LaunchOptions } from './launch-file.js';
 import { terminalOptions } from './launch-flags.js';
 import { Run } from './run.js';
@@ -7,17 +10,31 @@ import { log, progress } from './terminal.js';
 
 export type RunFlags = LaunchOptions & { arm?: boolean; json?: boolean };
 
-/** Runs a launch file to its end, with progress on stderr, and sets the exit code. */
-export async function runInTerminal(file: string, flags: RunFlags): Promise<Summary> {
-  const options = terminalOptions();
-  const run = await Run.start(await Launch.load(file, flags), { ...options, arm: flags.arm });
+/** A console that cannot start is reported, and the run goes on: `belay ctl` still reaches it. */
+function announceConsole(run: Run, settings: ConsoleSettings): void {
+  const exposed = !settings.tls && !/^(localhost|::1|127\.[\d.]+)$/.test(settings.host);
+  serveConsole(run, settings).url.then(
+    (url) => {
+      if (url) log.info(`console: ${url}`);
+      if (url && exposed) log.warn('without console.tls, whoever can listen on this network can read the token');
+    },
+    (error) => run.session.warn(messageOf(error)),
+  );
+}
+
+/** Runs a launch file to its end, with progress on stderr, and sets the exit code. `options.abort` stops it. */
+export async function runInTerminal(file: string, flags: RunFlags, options = terminalOptions()): Promise<Summary> {
+  const launch = await Launch.load(file, flags);
+  const run = await Run.start(launch, { ...options, arm: flags.arm });
+  if (launch.config.console) announceConsole(run, launch.config.console);
   const stop = () => void run.request({ op: 'stop', who: String(options.abort.reason) });
   if (options.abort.aborted) stop();
   options.abort.addEventListener('abort', stop);
 
   const { robot, simulated, bundleName, rateHz } = run.status();
   log.info(`${bundleName} on ${robot}${simulated ? ' (simulated)' : ''} at ${rateHz} Hz; control socket ${run.socket}`);
-  if (!(flags.arm ?? simulated)) log.info('disarmed: nothing is sent until `belay ctl arm`');
+  if (!(flags.arm ?? simulated))
+    log.info('disarmed: nothing is sent until it is armed, in the console or by `belay ctl arm`');
   const timer = setInterval(
     () => {
       if (run.session.modes.mode === 'running') progress(progressLine(run.status()));

@@ -1,0 +1,77 @@
+/** The console's side of a run, on the loop's thread. It does nothing unless the server asks. */
+import type { OperatorReply } from '../../adapters/types.js';
+import type { RunEvent } from '../../runtime/recorder/types.js';
+import type { Run } from '../run.js';
+import type { NumberedEvent, PageRequest, Snapshot } from './protocol.js';
+import { MAX_ACTUATORS } from './trace.js';
+
+const KEPT_EVENTS = 100;
+const SHOWN_EPISODES = 24;
+/** A request that was held up on its way must not set a robot moving long after its operator asked. */
+const MAX_VIEW_AGE_MS = 5000;
+/** These make a robot no bolder, so they are obeyed however late they come. */
+const ALWAYS_TIMELY = new Set(['estop', 'pause', 'rollback', 'mark']);
+
+const nowMs = () => performance.timeOrigin + performance.now();
+
+export class Desk {
+  readonly actuators: string[];
+  readonly #run: Run;
+  readonly #events: NumberedEvent[] = [];
+  #eventCount = 0;
+  #haltedMs = 0;
+
+  constructor(run: Run) {
+    this.#run = run;
+    this.actuators = run.session.parts.world.robot.action.names.slice(0, MAX_ACTUATORS);
+    const { mode, reason } = run.session.modes;
+    this.#keep({ kind: 'mode', timeMs: nowMs(), tick: run.session.loop.ticks, mode, reason });
+    run.session.on('event', (event) => this.#keep(event));
+  }
+
+  eventsAfter(number: number): NumberedEvent[] {
+    return this.#events.filter((event) => event.number > number);
+  }
+
+  snapshot(): Snapshot {
+    const { parts, loop, timing, statistics, stopping } = this.#run.session;
+    const { shields, explorer, backup } = loop.controller.deployment;
+    return {
+      ...this.#run.status(),
+      timeMs: nowMs(),
+      ending: stopping,
+      deadlineMs: timing.deadlineMs,
+      actuators: this.actuators,
+      costs: parts.world.costs.map(({ name }) => name),
+      shields,
+      explorer,
+      hasBackup: backup !== undefined,
+      episodeCount: statistics.episodeCount,
+      episodes: statistics.episodes.slice(-SHOWN_EPISODES),
+      sketch: stopping ? undefined : parts.adapter.sketch?.(),
+    };
+  }
+
+  async request({ seenMs = 0, ...request }: PageRequest, who: string): Promise<OperatorReply> {
+    const problem = this.#outdated(request.op, seenMs);
+    if (problem === undefined) return this.#run.request({ ...request, who });
+    const reply = { ok: false, message: `${problem}; look again and repeat it` };
+    this.#run.session.record('operator', { op: request.op, who, ...reply });
+    return reply;
+  }
+
+  #outdated(op: string, seenMs: number): string | undefined {
+    if (ALWAYS_TIMELY.has(op)) return undefined;
+    if (!(nowMs() - seenMs <= MAX_VIEW_AGE_MS)) return 'it was asked from a page that was out of date';
+    const releases = op === 'arm' || op === 'clear';
+    return releases && seenMs < this.#haltedMs ? 'the robot was halted after the page last heard of it' : undefined;
+  }
+
+  #keep(event: RunEvent): void {
+    const { kind, op, mode, timeMs } = event;
+    if (op === 'estop' || op === 'pause' || (kind === 'mode' && mode === 'fault')) this.#haltedMs = timeMs;
+    // Episodes travel in the snapshot, and a joystick's stream of commands would push out everything else.
+    if (kind === 'episode' || kind === 'summary' || (op === 'set' && event.ok)) return;
+    if (this.#events.push({ ...event, number: ++this.#eventCount }) > KEPT_EVENTS) this.#events.shift();
+  }
+}

@@ -1,0 +1,82 @@
+/** What the loop's thread, the server's thread and the page say to each other. Types only: the page imports them. */
+import type { OperatorReply, Sketch } from '../../adapters/types.js';
+import type { RunStatus } from '../../runtime/operator/operator.js';
+import type { RunEvent } from '../../runtime/recorder/types.js';
+import type { EpisodeResult } from '../../runtime/task.js';
+import type { ConsoleSettings } from './settings.js';
+
+export type { OperatorReply, Sketch };
+
+export interface Snapshot extends RunStatus {
+  /** On the clock of ticks and events. */
+  timeMs: number;
+  ending: boolean;
+  deadlineMs: number;
+  /** The elements of a command that are traced. */
+  actuators: string[];
+  costs: string[];
+  shields: string[];
+  explorer?: string;
+  hasBackup: boolean;
+  episodeCount: number;
+  /** The last few. */
+  episodes: EpisodeResult[];
+  sketch?: Sketch;
+}
+
+export interface NumberedEvent extends RunEvent {
+  /** From 1. */
+  number: number;
+}
+
+/** One tick, or the worst of several where ticks come faster than a screen could show them. */
+export interface Sample {
+  timeMs: number;
+  /** Into `SOURCES`. */
+  source: number;
+  /** Bit i is set if shield i changed or refused an action. */
+  objections: number;
+  missed: number;
+  /** Null, like the next two, outside an episode. */
+  latencyUs: number | null;
+  reward: number | null;
+  /** Over all named costs. */
+  cost: number | null;
+  proposed: number[] | null;
+  executed: number[] | null;
+}
+
+/** The answer to `GET /api/state`. */
+export interface State {
+  version: 1;
+  snapshot: Snapshot;
+  /** The paths of the bundles that may be asked for. */
+  offered: readonly string[];
+  events: NumberedEvent[];
+  samples: Sample[];
+}
+
+/** The body of `POST /api/request`: an operator's request without `who`. */
+export interface PageRequest {
+  op: string;
+  /** The `timeMs` of the snapshot that the operator was looking at. */
+  seenMs?: number;
+  [argument: string]: unknown;
+}
+
+export interface ServerData {
+  settings: ConsoleSettings;
+  token: string;
+  trace: SharedArrayBuffer;
+  actuators: number;
+}
+
+export type ToLoop =
+  | { type: 'listening'; port: number }
+  | { type: 'watched'; watched: boolean }
+  | { type: 'snapshot'; afterEvent: number }
+  | { type: 'request'; id: number; who: string; request: PageRequest };
+
+export type ToServer =
+  | { type: 'snapshot'; snapshot: Snapshot; events: NumberedEvent[] }
+  | { type: 'reply'; id: number; reply: OperatorReply };

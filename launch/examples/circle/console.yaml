@@ -1,0 +1,9 @@
+# yaml-language-server: $schema=../../launch.schema.json
+# Circle in real time, with a second policy to try from the console. `belay demo --console` runs this file, after
+# gathering the episodes that the gate needs.
+extends: launch.yaml
+name: circle-console
+
+console:
+  # The baseline's recipe and data with another seed (train.py --seed 1). It is about as good, not better.
+  bundles: [candidate]
