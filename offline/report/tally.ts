@@ -1,0 +1,221 @@
+/** Everything that a report says, gathered in one pass over the logs. Its memory does not grow with their length. */
+import { createHistogram } from 'node:perf_hooks';
+import type { RunEvent, RunHeader } from '../../runtime/recorder/types.js';
+import type { BudgetStatus } from '../../runtime/status.js';
+import type { EpisodeResult } from '../../runtime/task.js';
+import { type Deployment, SOURCES, VERDICTS } from '../../runtime/tick.js';
+import type { LoggedTick, LogRecord } from '../log/read-log.js';
+import { Coverage } from './coverage.js';
+import { type Told, tell } from './events.js';
+import { Curve, Ends, Mean, Thinned } from './summaries.js';
+
+const EXPLORER = SOURCES.indexOf('explorer');
+const MAX_DEPLOYMENTS = 100;
+const MAX_REASONS = 100;
+const MAX_SPACES = 4;
+const MAX_DOTS = 3000;
+
+/** What the report reads of a logged launch file. A library user's log may have none of it. */
+interface LoggedSettings {
+  clock?: string;
+  unshielded?: boolean;
+  task?: { costs?: Record<string, { budget?: { episode?: number; window?: unknown; lifetime?: number } }> };
+  shields?: { conservative?: { eta?: number } };
+}
+
+export class DeploymentTally {
+  steps = 0;
+  missed = 0;
+  /** Steps on which any shield changed or refused an action. */
+  overridden = 0;
+  readonly sources = SOURCES.map(() => 0);
+  readonly latencyUs = createHistogram({ figures: 2 });
+  /** Of the episodes that it ran alone and to their end. */
+  readonly returns = new Mean();
+  readonly costs = new Mean();
+  overBudget = 0;
+
+  constructor(
+    readonly index: number,
+    readonly about: Pick<Deployment, 'name' | 'bundle' | 'hash' | 'explorer'>,
+    /** Returns are compared only within one task. */
+    readonly task: string,
+  ) {}
+}
+
+/** What episodes spent of a cost, or of the reward deficit. */
+export class Spending {
+  readonly curve = new Curve();
+  readonly spent = new Mean();
+  /** More than one if the runs differ. */
+  readonly limits = new Set<number | undefined>();
+  over = 0;
+
+  /** True if it was over. */
+  add(episode: number, spent: number, limit: number | undefined): boolean {
+    const over = limit !== undefined && spent > limit;
+    this.curve.add(episode, spent);
+    this.spent.add(spent);
+    if (this.limits.size < 2) this.limits.add(limit);
+    this.over += Number(over);
+    return over;
+  }
+
+  get limit(): number | undefined {
+    return this.limits.size === 1 ? [...this.limits][0] : undefined;
+  }
+}
+
+export interface RunRow {
+  header: Pick<RunHeader, 'runId' | 'name' | 'startedMs' | 'seed'>;
+  robot: string;
+  settings: Pick<LoggedSettings, 'clock' | 'unshielded'>;
+  lastMs: number;
+  steps: number;
+  /** Undefined if the log breaks off. */
+  end?: { ok: boolean; reason: string; budgets?: BudgetStatus[] };
+}
+
+export interface Dot extends Pick<EpisodeResult, 'episode' | 'return' | 'cost' | 'end'> {
+  run: number;
+  /** Undefined if it was stopped early, or several deployments shared it. */
+  by: DeploymentTally | undefined;
+}
+
+function entryOf<Value>(map: Map<string, Value>, key: string, create: () => Value): Value {
+  if (!map.has(key)) map.set(key, create());
+  return map.get(key) as Value;
+}
+
+export class Tally {
+  readonly runs = new Ends<RunRow & { number: number }>(50);
+  readonly events = new Ends<Told & { timeMs: number; run: number }>(100);
+  readonly deployments = new Map<string, DeploymentTally>();
+  readonly objections = new Map<string, { shield: string; verdict: string; reason: string; steps: number }>();
+  readonly costs = new Map<string, Spending>();
+  /** By cost with a window or a lifetime budget: what was left of its tightest, against steps. */
+  readonly remaining = new Map<string, Curve>();
+  readonly deficit = new Spending();
+  readonly returns = new Curve();
+  /** Those over a budget are kept apart, so that thinning the others cannot hide them. */
+  readonly dots = { within: new Thinned<Dot>(MAX_DOTS), over: new Thinned<Dot>(MAX_DOTS) };
+  /** By the digest of the spaces, with the name of the first bundle that had them. */
+  readonly coverage = new Map<string, { name: string; coverage: Coverage }>();
+  readonly latencyUs = createHistogram();
+  readonly latencyCurve = new Curve();
+  readonly unreadable = new Ends<string>(10);
+  readonly counts = { runs: 0, steps: 0, episodes: 0, faults: 0, estops: 0, gaps: 0 };
+  #run: RunRow | undefined;
+  #settings: LoggedSettings = {};
+  #lasting: [cost: number, curve: Curve][] = [];
+  #current: { deployment: Deployment; tally: DeploymentTally; coverage: Coverage | undefined } | undefined;
+  /** Who took the steps of the episode under way. */
+  readonly #actors = new Set<DeploymentTally>();
+
+  add(record: LogRecord): void {
+    if (record.type === 'tick') this.#tick(record.tick);
+    else if (record.type === 'event') this.#event(record.event);
+    else if (record.type === 'deployment') this.#deploy(record.deployment);
+    else this.#begin(record.header);
+  }
+
+  #begin({ runId, name, startedMs, seed, world, launch }: RunHeader): void {
+    const settings: LoggedSettings = launch ?? {};
+    const robot = `${world.robot.name}${world.robot.simulated ? ' (simulated)' : ''}`;
+    const { clock, unshielded } = settings;
+    const row = { header: { runId, name, startedMs, seed }, robot, settings: { clock, unshielded }, lastMs: startedMs };
+    const run = { ...row, steps: 0, number: ++this.counts.runs };
+    this.runs.add(run);
+    this.#run = run;
+    this.#settings = settings;
+    this.#current = undefined;
+    this.#actors.clear();
+    this.#lasting = world.costs.flatMap(({ name: cost }, i) => {
+      const { window, lifetime } = settings.task?.costs?.[cost]?.budget ?? {};
+      return window || lifetime !== undefined ? [[i, entryOf(this.remaining, cost, () => new Curve())]] : [];
+    });
+  }
+
+  #deploy(deployment: Deployment): void {
+    const { deployments } = this;
+    const task = JSON.stringify([this.#run?.robot, this.#settings.task]);
+    const key = deployment.hash + task;
+    const { name, bundle, hash, explorer, spaces } = deployment;
+    const tally =
+      deployments.has(key) || deployments.size < MAX_DEPLOYMENTS
+        ? entryOf(deployments, key, () => new DeploymentTally(deployments.size, { name, bundle, hash, explorer }, task))
+        : entryOf(
+            deployments,
+            '',
+            () => new DeploymentTally(deployments.size, { name: 'all later ones', bundle: '', hash: '' }, ''),
+          );
+    if (!this.coverage.has(spaces.digest) && this.coverage.size < MAX_SPACES)
+      this.coverage.set(spaces.digest, { name, coverage: new Coverage() });
+    this.#current = { deployment, tally, coverage: this.coverage.get(spaces.digest)?.coverage };
+  }
+
+  #tick({ input, decision, outcome }: LoggedTick): void {
+    if (!this.#run || !this.#current) return;
+    const { deployment, tally, coverage } = this.#current;
+    this.#run.lastMs = outcome.timeMs;
+    tally.missed += outcome.missedDeadline;
+    if (!outcome.inEpisode || input.end) return;
+    const step = ++this.counts.steps;
+    const latencyUs = Math.max(1, Math.round(outcome.latencyUs));
+    this.#run.steps++;
+    this.#actors.add(tally);
+    tally.steps++;
+    tally.sources[outcome.source]++;
+    tally.latencyUs.record(latencyUs);
+    this.latencyUs.record(latencyUs);
+    this.latencyCurve.add(step, latencyUs);
+    for (const [cost, curve] of this.#lasting) curve.add(step, input.remaining[cost]);
+    if (!decision) return;
+    coverage?.add(decision.observation, decision.action, outcome.source === EXPLORER);
+    if (!decision.verdicts.some(Boolean)) return;
+    tally.overridden++;
+    for (const [i, shield] of deployment.shields.entries())
+      if (decision.verdicts[i]) this.#object(shield, VERDICTS[decision.verdicts[i]], decision.reasons[i]);
+  }
+
+  #object(shield: string, verdict: string, said: string): void {
+    const keyOf = (reason: string) => `${shield}\n${verdict}\n${reason}`;
+    // A reason that quotes a figure may never come twice.
+    const reason = this.objections.has(keyOf(said)) || this.objections.size < MAX_REASONS ? said : 'other reasons';
+    entryOf(this.objections, keyOf(reason), () => ({ shield, verdict, reason, steps: 0 })).steps++;
+  }
+
+  #event(event: RunEvent): void {
+    const { counts } = this;
+    const { kind, mode, timeMs } = event;
+    if (kind === 'episode') this.#episode(event as unknown as EpisodeResult);
+    if (kind === 'gap') counts.gaps++;
+    if (kind === 'mode' && mode === 'fault') counts.faults++;
+    if (kind === 'mode' && mode === 'estop') counts.estops++;
+    if (kind === 'summary' && this.#run) {
+      const { ok, reason, budgets } = event as unknown as NonNullable<RunRow['end']>;
+      this.#run.end = { ok, reason, budgets };
+    }
+    const told = tell(event);
+    if (told) this.events.add({ ...told, timeMs, run: counts.runs });
+  }
+
+  #episode(result: EpisodeResult): void {
+    const { episode, return: earned, cost, costs = {}, deficit, end } = result;
+    const { task, shields, unshielded } = this.#settings;
+    const number = this.counts.episodes++;
+    const overs = Object.entries(costs).map(([name, spent]) =>
+      entryOf(this.costs, name, () => new Spending()).add(number, spent, task?.costs?.[name]?.budget?.episode),
+    );
+    const over = overs.includes(true);
+    const eta = unshielded ? undefined : shields?.conservative?.eta;
+    if (eta !== undefined) this.deficit.add(number, deficit, eta);
+    const by = end !== 'stopped' && this.#actors.size === 1 ? [...this.#actors][0] : undefined;
+    this.#actors.clear();
+    if (end !== 'stopped') this.returns.add(number, earned);
+    this.dots[over ? 'over' : 'within'].add({ run: this.counts.runs, episode, return: earned, cost, end, by });
+    by?.returns.add(earned);
+    by?.costs.add(cost);
+    if (by && over) by.overBudget++;
+  }
+}
