@@ -68,7 +68,7 @@ export default async ({ small }) => {
       'Twenty episodes of the Circle example are recorded over and over, through the real recorder, into one run of ' +
       'each size. Each run is exported once in each format by `belay export`, in a process of its own. Time is ' +
       "judged by that process's CPU time, start included, because the wall clock also counts other work on the " +
-      'machine. Memory is its peak resident size.',
+      'machine. Memory is its peak resident size. The repetition makes Parquet smaller than fresh data would be.',
     tables: [
       {
         caption: 'Recording the run, and exporting it',
