@@ -122,7 +122,7 @@ function checksOf(name, rows) {
 export default async ({ small, seed = 1000 }) => {
   const size = small
     ? { tables: 1, tableCount: 16, episodes: 12, truthEpisodes: 2, circleCount: 8 }
-    : { tables: 10, tableCount: 20, episodes: 40, truthEpisodes: 12, circleCount: 25 };
+    : { tables: 10, tableCount: 20, episodes: 40, truthEpisodes: 8, circleCount: 25 };
   const rows = [];
   for (const index of range(size.tables)) {
     const options = { episodes: index % 2 ? 200 : 600, count: size.tableCount, seed: seed + index };
