@@ -34,6 +34,7 @@ export function tell(event: Record<string, unknown>): Told | undefined {
   const { kind, reason, message } = event;
   switch (kind) {
     case 'mode':
+      if (reason === 'the run has ended') return { label: 'ended', tone: 'plain', text: reason };
       return { ...(MODE_LOOKS[String(event.mode)] ?? { label: 'mode', tone: 'plain' }), text: String(reason) };
     case 'swap':
       return toldSwap(event);

@@ -3,7 +3,7 @@ export const STYLE = `
 :root {
   color-scheme: light dark;
   --page: #f2f4f7; --card: #fff; --line: #dce1e8; --well: #e9edf2; --text: #17202b; --dim: #586576;
-  --good: #12794a; --warn: #a35a00; --bad: #cc2530; --info: #1b66c9; --plain: #586576;
+  --good: #12794a; --warn: #b95c00; --bad: #cc2530; --info: #1b66c9; --plain: #586576;
   --violet: #7e4bd6; --teal: #08828c; --pink: #c2358a;
 }
 @media (prefers-color-scheme: dark) {

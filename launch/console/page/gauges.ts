@@ -14,7 +14,7 @@ const stat = (label: string, value: string, alarm = false) =>
 function why({ snapshot, run: { objection } }: View): string {
   if (snapshot.source === 'none' && snapshot.mode !== 'running') return 'Nothing is being sent to the robot.';
   if (snapshot.source === 'repeat') return 'No new frame has come, so the last command was sent again.';
-  if (snapshot.why) return `Why: ${snapshot.why}.`;
+  if (snapshot.why) return `${snapshot.why.replace(/^./, (first) => first.toUpperCase())}.`;
   if (!objection || snapshot.timeMs - objection.timeMs > HISTORY_MS) return 'No shield objects.';
   return `No shield objects now. ${Math.ceil((snapshot.timeMs - objection.timeMs) / 1000)} s ago: ${objection.why}.`;
 }

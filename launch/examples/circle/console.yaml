@@ -4,6 +4,9 @@
 extends: launch.yaml
 name: circle-console
 
+limits:
+  maxMisses: 50 # a browser that starts on the same small computer must not fault the demo
+
 console:
   # The baseline's recipe and data with another seed (train.py --seed 1). It is about as good, not better.
   bundles: [candidate]
