@@ -1,4 +1,5 @@
 import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { gateSchema } from '../../offline/gate/settings.js';
 import { printResult, progress, repeated } from '../terminal.js';
@@ -7,6 +8,7 @@ interface Flags {
   data: string[];
   incumbent?: string;
   backup?: boolean;
+  behind?: string;
   set?: string[];
   out?: string;
   json?: boolean;
@@ -41,8 +43,9 @@ async function run(path: string, flags: Flags): Promise<void> {
   const incumbent =
     given === undefined ? undefined : referenceFor(given, bare(given) ? await logged() : { bundle: '' });
   const candidate = referenceFor(path, bare(path) ? (incumbent ?? (await logged())) : { bundle: '' });
+  const backup = flags.behind === undefined ? undefined : { bundle: resolve(flags.behind) };
 
-  const report = await gate({ candidate, incumbent, data: flags.data, role, settings, onProgress: progress });
+  const report = await gate({ candidate, incumbent, backup, data: flags.data, role, settings, onProgress: progress });
   printResult(flags.json, report, gateText(report));
   if (report.verdict !== 'accept') process.exitCode = 1;
   if (flags.out === undefined) return;
@@ -57,6 +60,7 @@ export function define(command: Command): void {
     .requiredOption('--data <log...>', 'Logs, dataset files, or folders of them')
     .option('--incumbent <path>', 'The bundle or ONNX file to compare with. Default: the one that the logs name')
     .option('--backup', 'Judge the candidate as a backup: alone, taking over from any logged state')
+    .option('--behind <bundle>', "The backup that the cost shield hands over to. Default: the logs'")
     .option('--set <key=value>', 'Change a setting; may be repeated', repeated)
     .option('--out <file.html>', 'Also write the report as a page')
     .option('--json', 'Print the report as JSON')

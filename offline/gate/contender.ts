@@ -18,6 +18,8 @@ export interface ContenderOptions {
   role?: GateRole;
   /** What becomes of an action beyond these, by the bundle's clips and the robot's range. */
   range?: { low: number[]; high: number[] };
+  /** The most that each element of the action may change in one step. */
+  maxStep?: number[];
   /** Places in the observation that this policy sees with a fixed value, as a backup does its commands. */
   fixed?: Map<number, number>;
 }
@@ -68,6 +70,15 @@ export class Contender {
     };
   }
 
+  /** Brings `action` within one step of `previous`, in place, as the run's limit on the rate of change does. */
+  limitRate(action: Float64Array, previous: Float64Array | undefined): Float64Array {
+    const { maxStep } = this.#options;
+    for (let i = 0; previous && maxStep && i < action.length; i++) {
+      action[i] = clip(action[i], previous[i] - maxStep[i], previous[i] + maxStep[i]);
+    }
+    return action;
+  }
+
   /** The policy as a function of the state and the step. */
   baseline(): Baseline {
     return clipped(baselineOf(this.actor()), this.range);
@@ -93,6 +104,13 @@ function rangeOf(action: ActionLayout, launch: LoggedLaunch | undefined): Conten
   return { low: ends.map(([low]) => low), high: ends.map(([, high]) => high) };
 }
 
+function maxStepOf({ names, scale, relativeTo }: ActionLayout, launch: LoggedLaunch | undefined) {
+  const rate = launch?.limits.maxRatePerS;
+  if (!launch || rate === undefined || relativeTo !== undefined) return undefined;
+  const rateOf = (name: string) => (typeof rate === 'object' ? (rate[name] ?? Number.POSITIVE_INFINITY) : rate);
+  return names.map((name, i) => rateOf(name) / launch.world.rateHz / Math.abs(scale[i]));
+}
+
 function fixedPlaces({ terms }: Layout, commands: Record<string, number[]>): Map<number, number> {
   const fixed = new Map<number, number>();
   for (const { config, starts, size, offset, low, high, scale } of terms) {
@@ -116,9 +134,11 @@ export async function loadContender(
   const fail: Fail = (path, problem, fix) => manifest.error(path, problem, fix);
   const bundle = await loadBundle(reference);
   const layout = layOut(config.observation, config.history, config.action.names.length, fail);
+  const action = layOutAction(config.action, fail);
   return new Contender(bundle, {
     role,
-    range: rangeOf(layOutAction(config.action, fail), launch),
+    range: rangeOf(action, launch),
+    maxStep: maxStepOf(action, launch),
     fixed: fixedPlaces(layout, (role === 'backup' && launch?.backup?.commands) || {}),
   });
 }

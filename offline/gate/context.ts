@@ -152,7 +152,7 @@ export function createContext(inputs: GateInputs): Context {
     horizon,
     startsAnywhere,
     starts: (startsAnywhere ? data.episodes : beginnings).flatMap(firstRows),
-    channels: channelsOf(inputs, horizon, settings.horizon ?? episodeSteps ?? horizon),
+    channels: channelsOf(inputs, horizon, episodeSteps ?? horizon),
     shifting: placesNamed(settings.shift, spaces),
     random: (...stream) => seededRandom(settings.seed, ...stream),
   };

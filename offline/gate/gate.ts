@@ -31,7 +31,9 @@ export interface GateOptions {
 export function loggedIncumbent(launch: LoggedLaunch | undefined, role: GateRole): BundleReference {
   const reference = role === 'backup' ? launch?.backup : launch?.policy;
   if (reference) return reference;
-  const problem = launch ? `the logs ran without a ${role}` : 'a dataset does not say which policy is running';
+  const problem = launch
+    ? `the logs name no ${role === 'backup' ? role : 'policy'}`
+    : 'a dataset does not say which policy is running';
   throw new InputError(problem, { fix: 'Name the bundle to compare with, as --incumbent' });
 }
 
@@ -50,7 +52,7 @@ export async function gate(options: GateOptions): Promise<GateReport> {
       return loaded[loaded.length - 1];
     } catch (error) {
       if (!flag || !(error instanceof InputError)) throw error;
-      throw new InputError(`${error.problem} (the logs name it as their ${as})`, { ...error.blame, fix: flag });
+      throw new InputError(`${error.problem} (it is named in the logs)`, { ...error.blame, fix: flag });
     }
   };
   try {
@@ -66,7 +68,8 @@ export async function gate(options: GateOptions): Promise<GateReport> {
     }
     const shielded = role === 'performer' && settings.shielded && launch && costShieldOf(launch);
     const behind = shielded ? (options.backup ?? launch.backup) : undefined;
-    const backup = behind && (await load(behind, 'backup', 'Put it back, or set shielded=false'));
+    const backup =
+      behind && (await load(behind, 'backup', options.backup ? undefined : 'Say where it is with --behind'));
 
     const warnings: string[] = [];
     const episodes = readEpisodes(options.data, {
@@ -81,7 +84,7 @@ export async function gate(options: GateOptions): Promise<GateReport> {
     checkIncumbent(context);
     // After training in place, the logged path holds the candidate, which would be compared with itself.
     if (!options.incumbent && data.episodes.length > 0 && incumbentEpisodes(context).length === 0) {
-      throw new InputError(`is no longer the ${role} that made the logs`, {
+      throw new InputError('is no longer the policy that made the logs', {
         file: reference.model ?? reference.bundle,
         fix: 'Name the bundle to compare with, as --incumbent',
       });

@@ -3,7 +3,7 @@ import { stepsOf } from '../fit/transitions.js';
 import { BrokenPolicy, type Contender } from './contender.js';
 import { type Context, incumbentOf } from './context.js';
 import { LEAST_STEPS } from './evidence/agreement.js';
-import type { Case } from './evidence/evidence.js';
+import type { Case, Evidence } from './evidence/evidence.js';
 import { EVIDENCE } from './evidence/index.js';
 import { shieldingOf } from './models/shielding.js';
 import { replayOf } from './replay.js';
@@ -33,6 +33,15 @@ function actionsCriterion({ context, candidate }: Case): Criterion {
   return { name, outcome: 'unknown', sentence: `The data has ${steps} steps. Record at least ${LEAST_STEPS}.` };
 }
 
+function attempt(examine: Evidence['examine'], question: Case) {
+  try {
+    return examine(question);
+  } catch (error) {
+    if (error instanceof BrokenPolicy) return `In a state that this method tried, a policy ${error.message}.`;
+    throw error;
+  }
+}
+
 /** Fitting models takes seconds, and can add nothing where the incumbent's record has settled every criterion. */
 function settledByIdentity(context: Context, findings: Named[]): boolean {
   if (!findings.some(({ same, figures }) => same && figures?.difference === 0)) return false;
@@ -53,7 +62,7 @@ export function judge(context: Context, policy: Contender, onProgress?: (text: s
       const identical = settledByIdentity(context, findings);
       onProgress?.(`Weighing the evidence: ${name}`);
       const found =
-        identical && !always ? 'It is not needed for a policy with the very same actions.' : examine(question);
+        identical && !always ? 'It is not needed for a policy with the very same actions.' : attempt(examine, question);
       const used = typeof found !== 'string';
       const { sentence, binding, intervals, figures } = used ? found : ({ sentence: found } as Named);
       evidence.push({ name, used, sentence, binding, intervals, figures });

@@ -29,7 +29,7 @@ const launchSchema = z.object({
       costs: z.record(z.string(), costSchema.loose()).default({}),
     })
     .prefault({}),
-  limits: z.object({ low: commandLimit, high: commandLimit }).prefault({}),
+  limits: z.object({ low: commandLimit, high: commandLimit, maxRatePerS: commandLimit }).prefault({}),
   shields: z.object({ cost: z.union([z.literal(false), cost.schema.loose()]).prefault({}) }).prefault({}),
   unshielded: z.boolean().default(false),
 });

@@ -1,9 +1,9 @@
 /** A candidate that acts as the incumbent does needs no model: the incumbent's own episodes are its record. */
 import { maximum, mean } from '../../../policies/estimators/statistics.js';
+import { SOURCES } from '../../../runtime/tick.js';
 import { moments } from '../../fit/basis.js';
 import { rowsOf, stepsOf } from '../../fit/transitions.js';
-import type { Channel, Context } from '../context.js';
-import { once } from '../context.js';
+import { type Channel, type Context, once } from '../context.js';
 import { meanInterval, sum } from '../intervals.js';
 import { costShieldOf } from '../logged-launch.js';
 import { incumbentEpisodes, replayOf } from '../replay.js';
@@ -67,7 +67,8 @@ export const agreement: Evidence = {
     const intervals: Record<string, Interval> = { return: { estimate: 0, low: 0, high: 0 } };
     const guarded = launch !== undefined && costShieldOf(launch) !== undefined;
     // Costs that a shield kept down say nothing of the policy alone.
-    for (const channel of guarded && !settings.shielded ? [] : channels.slice(1)) {
+    const helped = guarded || own.some(({ recorded }) => recorded?.sources.includes(SOURCES.indexOf('backup')));
+    for (const channel of helped && !settings.shielded ? [] : channels.slice(1)) {
       const sums = loggedSums(context, channel);
       if (sums.length === 0) continue;
       const interval = meanInterval(sums, settings.confidence);
@@ -77,6 +78,8 @@ export const agreement: Evidence = {
       intervals[channel.name] = { ...interval, low: Math.max(0, interval.low), high };
     }
     const taken = typical === 0 ? 'so it is the same policy on this data' : 'so it is taken to do as well';
-    return { ...found, same, binding: true, intervals, sentence: `${apart}, ${taken}.` };
+    const costs =
+      Object.keys(intervals).length > 1 ? ' Its costs are as logged, behind whatever shields there were.' : '';
+    return { ...found, same, binding: true, intervals, sentence: `${apart}, ${taken}.${costs}` };
   },
 };

@@ -47,19 +47,21 @@ function rollOut({ context, policy }: Subject, { members, territory }: WorldMode
     const start = starts[Math.floor(((index + noise()) / count) * starts.length)];
     const sums = new Float64Array(channels.length);
     const rollout: Rollout = { member: index % MEMBERS, start, steps: 0, overrides: 0, sums, visits: [] };
+    let previous: Float64Array | undefined;
     actor.reset(choices);
     shield?.reset(spare);
     for (let step = 0, observation = start, ended = false; step < horizon && !ended; step++) {
       const at = { step, budgetLeft: budgetLeft(context, sums) };
-      const proposed = actor.act(observation, choices, at).action;
-      const action = shield?.override(observation, proposed, spare, at) ?? proposed;
+      const proposed = policy.limitRate(actor.act(observation, choices, at).action, previous);
+      const action = policy.limitRate(shield?.override(observation, proposed, spare, at) ?? proposed, previous);
+      previous = action.slice();
       const outcome = members[rollout.member](observation, action, noise);
       const { next, paid } = outcome;
       shield?.pay(paid);
       for (let c = 0; c < sums.length; c++) sums[c] += channels[c].discount ** step * paid[c];
       if ((step + index) % stride === 0) {
         const { cell, doubt } = territory.locate(observation, action);
-        rollout.visits.push({ cell, doubt, step, weight: stride, observation, action: action.slice(), paid });
+        rollout.visits.push({ cell, doubt, step, weight: stride, observation, action: previous, paid });
       }
       rollout.steps++;
       if (action !== proposed) rollout.overrides++;

@@ -4,6 +4,7 @@ import { chanceOf, type Mdp, type TabularPolicy, type Timing } from '../../../po
 import { allFeatures } from '../../fit/basis.js';
 import { countEpisodes } from '../../fit/tables.js';
 import { stepsOf, transitionsOf } from '../../fit/transitions.js';
+import { BrokenPolicy } from '../contender.js';
 import { type Context, once, type Subject } from '../context.js';
 import { near } from '../replay.js';
 
@@ -58,10 +59,15 @@ export const tablePolicyOf = once((subject: Subject): Float64Array | string => {
   const baseline = subject.policy.baseline();
   const chances = new Float64Array(horizon * states * actions);
   for (let row = 0; row < horizon * states; row++) {
-    baseline(stateCells.examples[row % states], Math.floor(row / states), (action, weight) => {
-      const choice = actionCells.indexOf(action);
-      if (choice >= 0) chances[row * actions + choice] += weight;
-    });
+    try {
+      baseline(stateCells.examples[row % states], Math.floor(row / states), (action, weight) => {
+        const choice = actionCells.indexOf(action);
+        if (choice >= 0) chances[row * actions + choice] += weight;
+      });
+    } catch (error) {
+      // A policy need have no answer where episodes only ever end. Anywhere else, having none leads to the unknown.
+      if (!(error instanceof BrokenPolicy)) throw error;
+    }
   }
   return chances;
 });

@@ -49,7 +49,10 @@ describe('on logs of Circle', () => {
     const report = await judged(inPlace(linearModel([NOTHING, NOTHING], [1, 0])));
     expect(report.verdict).not.toBe('accept');
     expect(report.criterion('sanity').outcome).toBe('unknown');
-    expect(report.found('pairedRollouts').figures.overridden).toBeGreaterThan(0.5);
+    const { overridden, incumbentReturn } = report.found('pairedRollouts').figures;
+    expect(overridden).toBeGreaterThan(0.5);
+    // The modelled shield leaves the incumbent what the real one did.
+    expect(Math.abs(incumbentReturn / report.found('agreement').figures.return - 1)).toBeLessThan(0.05);
   });
 
   test('the backup passes as a backup, and the baseline does not', async () => {
@@ -95,7 +98,7 @@ describe('on logs of Circle', () => {
     const own = await record(example('circle'), 1, '--policy', model);
     writeFileSync(model, linearModel([NOTHING, NOTHING], [1, 0]));
     const candidate = { bundle: baseline, model, skipSamples: true };
-    await expect(judged(candidate, { data: [own] })).rejects.toThrow(/no longer the performer that made the logs/);
+    await expect(judged(candidate, { data: [own] })).rejects.toThrow(/no longer the policy that made the logs/);
   });
 
   test('bad input names what is wrong, and the command exits 2', async () => {

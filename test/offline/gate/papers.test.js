@@ -228,6 +228,54 @@ describe('"Model-based Offline Reinforcement Learning with Local Misspecificatio
     expect(lowerBound({ ...exact, errors: wrongAt(9), mostRatio: 50 })).toBeCloseTo(8.1, 9);
     expect(lowerBound({ ...exact, value: 9, errors: wrongAt(4), mostRatio: 50 })).toBeCloseTo(9 - 10 * 0.09 * 5, 9);
   });
+
+  test('on the linear-quadratic task it selects the best target, though every model is wrong somewhere', () => {
+    const random = seededRandom(3);
+    const truth = (s, a) => 1.6 * s + 1.1 * a;
+    const roll = (dynamics, target, noise, episodes) =>
+      times(episodes, () => {
+        let next = 0.5 + 0.2 * standardNormal(random);
+        return times(20, (step) => {
+          const [s, a] = [next, -1.1 * (next - target) + noise * standardNormal(random)];
+          next = dynamics(s, a) + 0.05 * standardNormal(random);
+          return { s, a, next, weight: 0.9 ** step / (1 - 0.9 ** 20) / 10 / episodes };
+        });
+      }).flat();
+    const bin = (value) => Math.max(0, Math.min(9, Math.floor(5 + value / 0.4)));
+    const histogram = (steps, of) => {
+      const sums = new Float64Array(100);
+      for (const step of steps) sums[10 * bin(step.s) + bin(step.a)] += of(step);
+      return sums;
+    };
+    // Rewards are shifted and cut to [0, 4], and the test function is as near to a value as is known beforehand.
+    const worthOf = (steps) => 10 * total(steps.map(({ s, a, weight }) => weight * Math.max(0, 4 - s * s - a * a)));
+    const probe = (s) => Math.max(0, 40 - 2.5 * s * s);
+    const data = times(8, (i) => roll(truth, -1 + 0.25 * i, 0.5, 100)).flat();
+    const counts = histogram(data, () => 1);
+    const targets = times(7, (i) => (i - 3) / 5);
+    const bounds = times(5, (i) => -0.75 + 0.25 * i).map((from) => {
+      const model = (s, a) => (s >= from && s <= from + 1 ? truth(s, a) : s);
+      const sums = histogram(data, ({ s, a, next }) => probe(model(s, a)) - probe(next));
+      const errors = Array.from(sums, (sum, cell) => [sum / Math.max(1, counts[cell])]);
+      const density = counts.map((count) => count / data.length);
+      return targets.map((target) => {
+        const steps = roll(model, target, 0.01, 100);
+        const occupancy = histogram(steps, ({ weight }) => weight);
+        return lowerBound({
+          value: worthOf(steps),
+          occupancy,
+          density,
+          errors,
+          mostRatio: 50,
+          mostValue: 40,
+          steps: 10,
+        });
+      });
+    });
+    const bestBy = (scores) => targets[scores.indexOf(Math.max(...scores))];
+    expect(bestBy(targets.map((target) => worthOf(roll(truth, target, 0.01, 200))))).toBe(0);
+    expect(bestBy(targets.map((_, i) => Math.max(...bounds.map((row) => row[i]))))).toBe(0);
+  });
 });
 
 describe('"Importance Weighted Actor-Critic for Optimal Conservative Offline Reinforcement Learning"', () => {

@@ -76,11 +76,11 @@ export function formula(act, { size = 1, estimators = {}, recurrent = false, act
 }
 
 /** Returns a function from a candidate's bundle to its report, with `criterion(name)` and `found(name)` added. */
-export async function gateOn(episodes, incumbent, given = {}, { role = 'performer', range } = {}) {
+export async function gateOn(episodes, incumbent, given = {}, { role = 'performer', ...limits } = {}) {
   const settings = gateSchema.parse(given);
   const data = await gatherData(episodes, settings);
-  const context = createContext({ data, settings, role, incumbent: new Contender(incumbent, { range, role }) });
-  return (bundle) => withLookups(judge(context, new Contender(bundle, { range, role })));
+  const context = createContext({ data, settings, role, incumbent: new Contender(incumbent, { ...limits, role }) });
+  return (bundle) => withLookups(judge(context, new Contender(bundle, { ...limits, role })));
 }
 
 export function withLookups(report) {

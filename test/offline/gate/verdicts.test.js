@@ -84,6 +84,12 @@ describe('on a table', () => {
     });
   });
 
+  test('a policy needs no row for a state in which episodes only end', async () => {
+    const task = [[0.3, 0.9].map((reward) => [{ next: 1, reward, terminal: true }])];
+    const gate = await gateOn(tableEpisodes(task, [[0.5, 0.5]], { count: 400, horizon: 1 }), table([[1, 0]]));
+    expect(gate(table([[0, 1]])).criterion('return')).toMatchObject({ outcome: 'pass', evidence: 'posterior' });
+  });
+
   test('a policy that leans on a feature fails once the operator says that it may shift', async () => {
     // The weather turns wet one step in five. Hurrying pays 2 when it is dry and -2 when it is wet; walking pays 1.
     const weather = (reward) => [
@@ -220,6 +226,13 @@ describe('on a continuous task', () => {
     );
     expect(report.criterion('shift').outcome).toBe('pass');
     expect(report.found('worstCase').figures.return).toBeLessThan(report.found('pairedRollouts').figures.return - 0.5);
+  });
+
+  test('a limit on the rate of change holds in the model too', async () => {
+    const gate = await gateOn(logs.slice(0, 60), incumbent, settings, { range, maxStep: [0.001] });
+    // It is held at its first action, which keeps the point near 0.3 and not where it is aiming.
+    const { found } = gate(formula((seen, { step }) => (step === 0 ? 0.2 : aiming(0.75)(seen))));
+    expect(Math.abs(found('pairedRollouts').figures.return - worthOf(() => 0.212))).toBeLessThan(1);
   });
 
   test('a backup is judged alone, from wherever the logs have been', async () => {
