@@ -7,6 +7,7 @@ import { warmUp } from '../runtime/controller/warm-up.js';
 import { Operator, type RunStatus } from '../runtime/operator/operator.js';
 import { defaultSocketPath, serveOperator } from '../runtime/operator/socket.js';
 import { belayVersion } from '../runtime/package.js';
+import { Scheduler } from '../runtime/realtime.js';
 import { openRecorder } from '../runtime/recorder/recorder.js';
 import type { RunHeader } from '../runtime/recorder/types.js';
 import { Session } from '../runtime/session.js';
@@ -120,6 +121,11 @@ export class Run implements OperatorPort {
       blockMs: 20,
     });
     await swapper.resume();
+    const scheduler = new Scheduler(config.realtime, (message) => session.warn(message));
+    scheduler.favourLoop();
+    scheduler.favour(controller.thread);
+    session.on('deploy', ({ thread }) => scheduler.favour(thread));
+    cleanup.add(session.statistics.watchGc());
     if (config.clock === 'realtime' && !adapter.stepsOnCommand) await nextFrame(rig, session.timing.periodMs);
     port.handOver(operator);
     session.start();

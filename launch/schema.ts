@@ -3,6 +3,7 @@ import { gateSchema } from '../offline/gate/settings.js';
 import { oneOf } from '../policies/parts.js';
 import { commandsSchema } from '../runtime/commands.js';
 import type { Parts } from '../runtime/plugins.js';
+import { realtimeSchema } from '../runtime/realtime.js';
 import { recordingSchema } from '../runtime/recorder/recorder.js';
 import { swapSchema } from '../runtime/swap/swapper.js';
 import { taskSchema } from '../runtime/task.js';
@@ -88,6 +89,7 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
         threads: z.int().min(1).max(256).default(1).describe('Threads for one model. One is fastest for small ones'),
       })
       .prefault({}),
+    realtime: realtimeSchema.prefault({}),
     swap: swapSchema
       .extend({ gate: z.union([z.literal(false), gateSchema.extend({ data })]).prefault({}) })
       .prefault({}),

@@ -51,6 +51,8 @@ interface SessionEvents {
   /** The record is reused: copy what you keep. */
   tick: [Tick];
   episode: [EpisodeResult];
+  /** A swap, a rollback or a revival has put another controller in charge. */
+  deploy: [ControllerLink];
   /** Everything that goes into the log besides ticks. */
   event: [RunEvent];
 }
@@ -157,6 +159,7 @@ export class Session extends EventEmitter<SessionEvents> {
   deploy(controller: ControllerLink, rampTicks: number): void {
     this.loop.use(controller, rampTicks);
     this.#announce(controller);
+    this.emit('deploy', controller);
   }
 
   record(kind: string, details: object): void {
@@ -217,7 +220,7 @@ export class Session extends EventEmitter<SessionEvents> {
   }
 
   #totals() {
-    const { overrides, sources, deadlineMisses, repeats, lateTicks, latencyUs } = this.statistics;
+    const { overrides, sources, deadlineMisses, repeats, lateTicks, latencyUs, longestGcUs } = this.statistics;
     return {
       steps: this.task.totalSteps,
       overrides,
@@ -226,6 +229,7 @@ export class Session extends EventEmitter<SessionEvents> {
       repeats,
       lateTicks,
       latencyUs,
+      longestGcUs,
       budgets: budgetsOf(this.task.accounts),
       counters: this.parts.adapter.counters?.() ?? {},
       log: this.parts.recorder.path,

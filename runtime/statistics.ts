@@ -1,4 +1,4 @@
-import { createHistogram } from 'node:perf_hooks';
+import { createHistogram, PerformanceObserver } from 'node:perf_hooks';
 import type { EpisodeResult } from './task.js';
 import { SOURCES, type Tick } from './tick.js';
 
@@ -15,6 +15,7 @@ export class Statistics {
   repeats = 0;
   /** Ticks that began more than half a period after their time. */
   lateTicks = 0;
+  longestGcUs = 0;
   readonly #overrides: number[] = [];
   readonly #steps = SOURCES.map(() => 0);
   readonly #latency = createHistogram();
@@ -23,6 +24,16 @@ export class Statistics {
 
   constructor(periodMs: number) {
     this.#lateUs = periodMs * 500;
+  }
+
+  /** Keeps `longestGcUs` for the calling thread, until closed. */
+  watchGc(): { close(): void } {
+    const observer = new PerformanceObserver((list) => {
+      for (const { duration } of list.getEntries())
+        this.longestGcUs = Math.max(this.longestGcUs, Math.round(duration * 1000));
+    });
+    observer.observe({ type: 'gc' });
+    return { close: () => observer.disconnect() };
   }
 
   /** Every deployment of a run has the same shields. */

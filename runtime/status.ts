@@ -20,6 +20,8 @@ interface Totals {
   repeats: number;
   lateTicks: number;
   latencyUs: Statistics['latencyUs'];
+  /** The longest that garbage collection has held the loop's thread. */
+  longestGcUs: number;
   budgets: BudgetStatus[];
   /** The adapter's own counts, such as dropped frames. */
   counters: Record<string, number>;

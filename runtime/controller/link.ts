@@ -6,6 +6,8 @@ import { type Decision, type Deployment, decisionFields, inputFields, type TickI
 /** The loop's end of a controller. */
 export interface ControllerLink {
   readonly deployment: Deployment;
+  /** The kernel's id of its thread, if it has one of its own. */
+  readonly thread?: number;
   /** Why it will never answer again, such as a dead worker. */
   readonly failure: string | undefined;
   /** True while it is still working on an earlier request. */

@@ -5,6 +5,7 @@ import { InputError, messageOf } from '../../adapters/types.js';
 import type { World } from '../../policies/types.js';
 import { Memory } from '../../shields/memory.js';
 import { loadParts } from '../plugins.js';
+import { kernelThreadId } from '../realtime.js';
 import { assemble } from './assemble.js';
 import { Controller } from './controller.js';
 import { ANSWERED, blocksOf, CLOSING, Exchange, REQUESTED } from './link.js';
@@ -32,7 +33,7 @@ async function main({ spec, intake }: { spec: ControllerSpec; intake?: Intake })
   const blocks = blocksOf(memory);
   const exchange = new Exchange(world, deployment, blocks);
   const controller = new Controller(parts, exchange.input, exchange.decision);
-  reply({ kind: 'ready', deployment, blocks, buffer: exchange.buffer });
+  reply({ kind: 'ready', deployment, blocks, buffer: exchange.buffer, thread: kernelThreadId() });
 
   const { control } = exchange;
   for (let answered = 0; ; ) {

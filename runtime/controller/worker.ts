@@ -12,7 +12,7 @@ import type { ControllerSpec } from './spec.js';
 
 export type WorkerReply =
   | { kind: 'loaded' }
-  | { kind: 'ready'; deployment: Deployment; blocks: Blocks; buffer: ArrayBufferLike }
+  | { kind: 'ready'; deployment: Deployment; blocks: Blocks; buffer: ArrayBufferLike; thread: number | undefined }
   | { kind: 'failed'; problem: string; blame: Blame | undefined };
 
 /** Asks the worker to take one of its bundles into the swap store, and to run the copy. */
@@ -27,6 +27,7 @@ const CLOSE_TIMEOUT_MS = 500;
 /** A controller in its own thread, fed through shared memory. Whatever it does, the loop's wait ends on time. */
 export class WorkerController implements ControllerLink {
   failure: string | undefined;
+  thread: number | undefined;
   readonly #worker: Worker;
   readonly #exited: Promise<void>;
   readonly #spec: ControllerSpec;
@@ -65,7 +66,8 @@ export class WorkerController implements ControllerLink {
   /** Fits the policies to a robot and builds the shields. Closes the controller if that fails. */
   async bind(world: World): Promise<this> {
     this.#worker.postMessage(world);
-    const { deployment, blocks, buffer } = (await this.#reply()) as WorkerReply & { kind: 'ready' };
+    const { deployment, blocks, buffer, thread } = (await this.#reply()) as WorkerReply & { kind: 'ready' };
+    this.thread = thread;
     this.#bound = { deployment, exchange: new Exchange(world, deployment, blocks, buffer) };
     return this;
   }

@@ -1,0 +1,44 @@
+/** Belay as a library. Everything exported here is kept working in later releases; nothing else is. */
+
+/** The zod that Belay checks settings with, for a plug-in's schema. */
+export { z } from 'zod';
+export { createFrame, layOutSignals } from '../adapters/frame.js';
+export type * from '../adapters/types.js';
+export { InputError, RunError } from '../adapters/types.js';
+export { readEpisodes } from '../offline/datasets/read-episodes.js';
+export { type GateOptions, type GateReport, gate } from '../offline/gate/gate.js';
+export { type LoggedTick, type LogRecord, readLog } from '../offline/log/read-log.js';
+export type { Episode } from '../offline/types.js';
+export { loadBundle } from '../policies/bundle.js';
+export { hashBundle } from '../policies/bundle-files.js';
+export type { CostToGo, Estimators, Support, TransitionModel, ValueBounds } from '../policies/estimators/types.js';
+export {
+  type Explorer,
+  type ExplorerContext,
+  type ExplorerDefinition,
+  type ExplorerTurn,
+  scheduleShape,
+} from '../policies/exploration/types.js';
+export { type Random, seededRandom } from '../policies/random.js';
+export type * from '../policies/types.js';
+export type { RunStatus } from '../runtime/operator/operator.js';
+export { askOperator } from '../runtime/operator/socket.js';
+export type { Plugin } from '../runtime/plugins.js';
+export type { RunEvent, RunHeader } from '../runtime/recorder/types.js';
+export type { Summary } from '../runtime/status.js';
+export type { EpisodeResult } from '../runtime/task.js';
+export { type Deployment, ENDS, MODES, PROBABILITY_KINDS, SOURCES, type Tick, VERDICTS } from '../runtime/tick.js';
+export type {
+  Candidate,
+  Shield,
+  ShieldContext,
+  ShieldDefinition,
+  Situation,
+  Source,
+  Verdict,
+} from '../shields/types.js';
+export { ADMITTED } from '../shields/types.js';
+export { type CheckReport, checkLaunch } from './check.js';
+export { Launch, type LaunchOptions } from './launch-file.js';
+export { Run, type RunOptions } from './run.js';
+export { serveSimulator } from './sim.js';

@@ -1,0 +1,98 @@
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { z } from 'zod';
+import { messageOf } from '../adapters/types.js';
+
+export const realtimeSchema = z.strictObject({
+  priority: z
+    .int()
+    .min(1)
+    .max(99)
+    .optional()
+    .describe('SCHED_FIFO priority of the loop, the controller and the transport'),
+  cpus: z.array(z.int().min(0).max(1023)).min(1).optional().describe('The processors that those threads may run on'),
+});
+
+const SCHED_FIFO = 1;
+/** Keeps the priority from threads and processes started later, such as a candidate that is loading, or the gate. */
+const SCHED_RESET_ON_FORK = 0x40000000;
+/** The threads of ZeroMQ and Cyclone DDS that a frame passes through. */
+const TRANSPORT_THREADS = /^(ZMQbg\/IO|recv|dq\.user)/;
+const EPERM = 1;
+
+/** The calling thread's id in the kernel; undefined off Linux. */
+export function kernelThreadId(): number | undefined {
+  try {
+    return Number(readlinkSync('/proc/thread-self').split('/').at(-1));
+  } catch {
+    return undefined;
+  }
+}
+
+/** Asks the system for real-time scheduling. A refusal is said once, and the run goes on without. */
+export class Scheduler {
+  readonly #config: z.output<typeof realtimeSchema>;
+  readonly #warn: (message: string) => void;
+  readonly #said = new Set<string>();
+  #system:
+    | { setPriority: (...args: unknown[]) => number; pin: (...args: unknown[]) => number; errno(): number }
+    | undefined;
+
+  constructor(config: z.output<typeof realtimeSchema>, warn: (message: string) => void) {
+    this.#config = config;
+    this.#warn = warn;
+    if (config.priority === undefined && config.cpus === undefined) return;
+    try {
+      if (process.platform !== 'linux') throw new Error('it needs Linux');
+      const koffi = createRequire(import.meta.url)('koffi');
+      const libc = koffi.load(null);
+      this.#system = {
+        setPriority: libc.func('int sched_setscheduler(int, int, const int *)'),
+        pin: libc.func('int sched_setaffinity(int, size_t, const uint8_t *)'),
+        errno: () => koffi.errno(),
+      };
+    } catch (error) {
+      warn(`realtime is not available, and the run goes on without: ${messageOf(error)}`);
+    }
+  }
+
+  /** The main thread, and the transport's. */
+  favourLoop(): void {
+    if (!this.#system) return;
+    const nameOf = (thread: string) => {
+      try {
+        return readFileSync(`/proc/self/task/${thread}/comm`, 'utf8');
+      } catch {
+        return '';
+      }
+    };
+    const transport = readdirSync('/proc/self/task').filter((thread) => TRANSPORT_THREADS.test(nameOf(thread)));
+    for (const thread of [process.pid, ...transport]) this.favour(Number(thread));
+  }
+
+  favour(thread: number | undefined): void {
+    const system = this.#system;
+    if (!system || thread === undefined) return;
+    const { priority, cpus } = this.#config;
+    if (
+      priority !== undefined &&
+      system.setPriority(thread, SCHED_FIFO | SCHED_RESET_ON_FORK, Int32Array.of(priority)) !== 0
+    ) {
+      const errno = system.errno();
+      this.#refused(
+        `priority ${priority}`,
+        errno === EPERM ? 'raise the rtprio limit (ulimit -r) or grant CAP_SYS_NICE' : `error ${errno}`,
+      );
+    }
+    if (cpus === undefined) return;
+    const mask = new Uint8Array(128);
+    for (const cpu of cpus) mask[cpu >> 3] |= 1 << (cpu & 7);
+    if (system.pin(thread, mask.length, mask) !== 0)
+      this.#refused(`cpus ${cpus.join(', ')}`, 'none of them is open to this process');
+  }
+
+  #refused(what: string, why: string): void {
+    if (!this.#said.has(what)) this.#warn(`the system refused realtime ${what}, and the run goes on without: ${why}`);
+    this.#said.add(what);
+  }
+}

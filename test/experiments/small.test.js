@@ -1,0 +1,17 @@
+import { expect, it } from 'vitest';
+import { hasAssets, start } from '../support.js';
+import { EXPERIMENTS } from './list.js';
+
+const names = Object.entries(EXPERIMENTS).flatMap(([name, { small, assets }]) =>
+  small === 'unit' && (!assets || hasAssets(name)) ? name : [],
+);
+
+it.each(names)(
+  'the %s experiment meets its targets at small size',
+  async (name) => {
+    const { code, stdout, stderr } = await start(process.execPath, ['test/experiments/run.js', name, '--small']).done;
+    expect(code, stdout + stderr).toBe(0);
+    expect(stdout).toContain('| yes |');
+  },
+  240_000,
+);
