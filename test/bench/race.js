@@ -5,7 +5,7 @@ import { go1ByHand } from './go1-by-hand.js';
 import { takeTurns, timingRobot } from './timing-robot.js';
 
 /** Throws unless a controller's commands are the policy's, so that none can win by doing less. */
-async function checkCommands({ robot: { action }, recent }, { child }) {
+async function checkCommands({ robot: { action }, recent }, { child, stderr }) {
   const act = await go1ByHand(MODEL);
   const clip = (value, i) => Math.min(Math.max(value, action.low[i]), action.high[i]);
   let right = 0;
@@ -18,7 +18,7 @@ async function checkCommands({ robot: { action }, recent }, { child }) {
   }
   // A late answer is matched with the wrong frame, so not all can agree.
   if (right < recent.length / 2)
-    throw new Error(`Only ${right} of ${recent.length} commands of ${child.spawnargs.join(' ')} are right.`);
+    throw new Error(`Only ${right} of ${recent.length} commands of ${child.spawnargs.join(' ')} are right.\n${stderr}`);
 }
 
 /**
@@ -43,8 +43,8 @@ export async function race(walk, entrants, seconds) {
     for (const robot of robots) robot.samplesUs = [];
     await sleep(seconds * 1000);
     const samples = robots.map(({ samplesUs }) => [...samplesUs]);
-    stop();
-    for (const [i, robot] of robots.entries()) await checkCommands(robot, runs[i]);
+    const answers = robots.map(({ robot, recent }) => ({ robot, recent: [...recent] }));
+    for (const [i, robot] of answers.entries()) await checkCommands(robot, runs[i]);
     return samples.map((us, i) => ({
       frames: us.length,
       p50: Math.round(percentile(us, 0.5)),
@@ -52,10 +52,10 @@ export async function race(walk, entrants, seconds) {
       run: runs[i],
     }));
   } finally {
-    stop();
     for (const { child } of runs) child.kill('SIGTERM');
     await Promise.race([Promise.all(runs.map(({ done }) => done)), sleep(5000)]);
     for (const { child } of runs) child.kill('SIGKILL');
+    stop();
     for (const robot of robots) await robot.close();
   }
 }
