@@ -200,6 +200,13 @@ export interface Blame {
 export class InputError extends Error {
   override readonly name = 'InputError';
 
+  /** By name, because a plug-in's copy of this class is not the command line's. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    // biome-ignore lint/complexity/noThisInStatic: a subclass inherits this method and must keep the ordinary test.
+    if (this !== InputError) return Function.prototype[Symbol.hasInstance].call(this, value);
+    return value instanceof Error && value.name === 'InputError';
+  }
+
   constructor(
     readonly problem: string,
     readonly blame: Blame = {},

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { readdirSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
-import { InputError, messageOf, RunError } from '../adapters/types.js';
+import { InputError, messageOf } from '../adapters/types.js';
 import { exitWithoutJoining, stuckThreads } from '../runtime/exit.js';
 import { belayVersion } from '../runtime/package.js';
 import { endProgress, log } from './terminal.js';
@@ -20,7 +20,7 @@ function exitCodeFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
   log.error(process.env.BELAY_DEBUG && error instanceof Error ? error.stack : messageOf(error));
   if (error instanceof InputError) return 2;
-  if (!(error instanceof RunError)) log.info('Set BELAY_DEBUG=1 to see where this came from.');
+  if ((error as Error | undefined)?.name !== 'RunError') log.info('Set BELAY_DEBUG=1 to see where this came from.');
   return 1;
 }
 

@@ -44,8 +44,8 @@ export interface RigOptions extends ConnectOptions {
 }
 
 /** `--policy` says what to run, and so does a launch file whose bundles have changed since the last swap. */
-function resume(launch: Launch, roster: Roster, log: Logger | undefined): Accepted | undefined {
-  const accepted = launch.options.policy === undefined ? roster.resumable() : undefined;
+async function resume(launch: Launch, roster: Roster, log: Logger | undefined): Promise<Accepted | undefined> {
+  const accepted = launch.options.policy === undefined ? await roster.resumable() : undefined;
   if (accepted === 'outdated') {
     log?.warn("the launch file's bundles have changed since the last swap, so the run starts with them");
     return undefined;
@@ -61,7 +61,7 @@ function resume(launch: Launch, roster: Roster, log: Logger | undefined): Accept
 /** Loads the policy while it waits for the robot. A bad bundle is reported at once, whether or not the robot is there. */
 export async function openRig(launch: Launch, options: RigOptions, cleanup: Cleanup): Promise<Rig> {
   const roster = new Roster(launch.controllerSpec, launch.stateDir);
-  const resumed = resume(launch, roster, options.log);
+  const resumed = await resume(launch, roster, options.log);
   const giveUp = new AbortController();
   const abort = options.abort ? AbortSignal.any([options.abort, giveUp.signal]) : giveUp.signal;
   const loading = WorkerController.load(roster.specOf(resumed?.active ?? {}));

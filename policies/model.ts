@@ -53,10 +53,10 @@ const QUIET = { logSeverityLevel: 4 };
  * onnxruntime-node's public `run` is this binding behind a `setImmediate`. Calling it directly keeps a tick
  * synchronous, which a shield that runs a policy twenty times needs. The package's version is pinned for that reason.
  */
-function createSession(): NativeSession {
+export function loadRuntime(): { InferenceSession: new () => NativeSession } {
   const { binding, initOrt } = require('onnxruntime-node/dist/binding.js');
   initOrt();
-  return new binding.InferenceSession();
+  return binding;
 }
 
 function describe(path: string, { name, type, shape, symbolicDimensions }: NativePort): Port {
@@ -87,7 +87,7 @@ export class Model {
     if (!statSync(path, { throwIfNoEntry: false })?.isFile()) {
       throw new InputError('no such file', { file: path, fix: 'Give the path of an ONNX model' });
     }
-    const session = createSession();
+    const session = new (loadRuntime().InferenceSession)();
     try {
       await session.loadModel(path, {
         ...QUIET,

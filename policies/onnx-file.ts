@@ -1,10 +1,8 @@
 /** What an ONNX file says about itself, read without ONNX Runtime. */
 import { readFileSync, statSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import type { GraphProto, ModelProto, NodeProto, TensorProto } from 'onnx-buf';
+import { fromBinary } from '@bufbuild/protobuf';
+import { type GraphProto, type ModelProto, ModelProtoSchema, type NodeProto, type TensorProto } from 'onnx-buf';
 import { InputError, messageOf } from '../adapters/types.js';
-
-const require = createRequire(import.meta.url);
 
 function readBytes(file: string): Buffer {
   try {
@@ -16,8 +14,6 @@ function readBytes(file: string): Buffer {
 }
 
 export function readOnnx(file: string, bytes = readBytes(file)): ModelProto {
-  const { fromBinary } = require('@bufbuild/protobuf') as typeof import('@bufbuild/protobuf');
-  const { ModelProtoSchema } = require('onnx-buf') as typeof import('onnx-buf');
   let problem = 'it holds no graph';
   try {
     const model = fromBinary(ModelProtoSchema, bytes);

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 
 const require = createRequire(import.meta.url);
 
@@ -10,7 +11,8 @@ export function packagePath(...parts: string[]): string {
 
 /** The compiled file for a worker, such as `runtime/controller-worker`. Workers cannot load TypeScript. */
 export function workerPath(name: string): string {
-  return packagePath('dist', `${name}.js`);
+  const joined = packagePath('dist', 'joined');
+  return join(fileURLToPath(import.meta.url).startsWith(joined) ? joined : packagePath('dist'), `${name}.js`);
 }
 
 export function belayVersion(): string {

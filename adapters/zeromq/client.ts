@@ -116,10 +116,14 @@ class ZeromqAdapter implements Adapter {
   }
 
   send(command: Command): void {
-    const { episode, clockMs } = this.#inbox as Inbox;
+    const inbox = this.#inbox as Inbox;
     if (!this.#welcomed || this.#context.dryRun) this.#countUnsent();
     else {
-      const stamp = { episode, sequence: ++this.#commands, clockMs };
+      const stamp = {
+        episode: inbox.episode,
+        sequence: ++this.#commands,
+        clockMs: inbox.robotClockMs(performance.now()),
+      };
       this.#socket.send(encodeCommand(this.#settings.encoding, stamp, command)).catch(this.#countUnsent);
     }
   }

@@ -5,6 +5,8 @@ import { Layout, type WireFrame } from './wire.js';
 
 /** Two crystals differ by some 100 ppm, and NTP slews a clock by up to 500. */
 const MAX_CLOCK_DRIFT = 1e-3;
+/** The coarsest tick that a robot's clock is taken to have. */
+const CLOCK_GRAIN_MS = 16;
 
 export type FrameDrop = 'repeated' | 'outOfOrder' | 'otherEpisode' | 'superseded' | 'late';
 
@@ -92,6 +94,14 @@ export class Inbox {
   }
 
   /** How much longer this frame took than the quickest so far. The offset between the two clocks cancels. */
+  /**
+   * The least that the robot's clock can read by now. The robot drops a command whose stamp is old, so with the last
+   * frame's own reading it would drop the safe action that is sent because its frames have stopped.
+   */
+  robotClockMs(nowMs: number): number {
+    return this.clockMs + Math.max(0, (nowMs - this.frame.receivedMs) * (1 - MAX_CLOCK_DRIFT) - CLOCK_GRAIN_MS);
+  }
+
   #delayMs({ clockMs }: WireFrame, nowMs: number): number {
     const offsetMs = nowMs - clockMs;
     this.#leastOffsetMs = Math.min(offsetMs, this.#leastOffsetMs + MAX_CLOCK_DRIFT * (nowMs - this.#offsetAtMs));

@@ -1,7 +1,8 @@
 /** The controller's thread. It loads, is told the robot, and then answers ticks until it is closed. */
 import { once } from 'node:events';
-import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
+import { type MessagePort, parentPort } from 'node:worker_threads';
 import { InputError, messageOf } from '../../adapters/types.js';
+import { loadRuntime } from '../../policies/model.js';
 import type { World } from '../../policies/types.js';
 import { Memory } from '../../shields/memory.js';
 import { loadParts } from '../plugins.js';
@@ -19,7 +20,7 @@ const reply = (message: WorkerReply) => port.postMessage(message);
 async function load(spec: ControllerSpec, intake: Intake | undefined): ReturnType<typeof loadBundles> {
   const source = intake && spec[intake.role];
   if (!source) return loadBundles(spec);
-  const { takeIn } = await import('../swap/store.js');
+  const { takeIn } = await import('../swap/intake.js');
   return takeIn(intake.stateDir, source, (copy) => loadBundles({ ...spec, [intake.role]: copy }));
 }
 
@@ -52,7 +53,8 @@ async function main({ spec, intake }: { spec: ControllerSpec; intake?: Intake })
 }
 
 try {
-  await main(workerData);
+  loadRuntime();
+  await main((await once(port, 'message'))[0]);
 } catch (error) {
   const { problem, blame } = error instanceof InputError ? error : { problem: messageOf(error), blame: undefined };
   reply({ kind: 'failed', problem, blame });

@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import { type Blame, InputError, messageOf, RunError } from '../../adapters/types.js';
 import type { World } from '../../policies/types.js';
 import type { Memory } from '../../shields/memory.js';
 import { stuckThreads } from '../exit.js';
-import { workerPath } from '../package.js';
 import type { Role } from '../swap/store.js';
 import type { Decision, Deployment, TickInput } from '../tick.js';
 import { ANSWERED, type Blocks, CLOSING, type ControllerLink, Exchange, REQUESTED } from './link.js';
 import type { ControllerSpec } from './spec.js';
+import { takeControllerThread } from './thread.js';
 
 export type WorkerReply =
   | { kind: 'loaded' }
@@ -37,13 +37,8 @@ export class WorkerController implements ControllerLink {
 
   private constructor(spec: ControllerSpec, intake: Intake | undefined) {
     this.#spec = spec;
-    // A small young generation keeps both the memory and each collection's pause small.
-    const resourceLimits = { maxYoungGenerationSizeMb: 4 };
-    this.#worker = new Worker(workerPath('runtime/controller/worker-main'), {
-      workerData: { spec, intake },
-      execArgv: [],
-      resourceLimits,
-    });
+    this.#worker = takeControllerThread();
+    this.#worker.postMessage({ spec, intake });
     this.#worker.on('error', (error) => {
       this.failure ??= `the controller died: ${messageOf(error)}`;
     });

@@ -1,19 +1,10 @@
 import { InputError, RunError } from '../../adapters/types.js';
-import { hashBundle } from '../../policies/bundle-files.js';
 import type { BundleReference } from '../../policies/types.js';
 import type { ControllerSpec } from '../controller/spec.js';
 import { warmUp } from '../controller/warm-up.js';
 import { WorkerController } from '../controller/worker.js';
 import type { Session } from '../session.js';
-import {
-  type Accepted,
-  acceptedFile,
-  isIntact,
-  type Lineup,
-  type Role,
-  readAccepted,
-  storedReference,
-} from './store.js';
+import { type Accepted, acceptedFile, type Lineup, type Role, readAccepted, storedReference } from './store.js';
 
 /** A warm controller and the bundles that it runs. */
 export interface Team {
@@ -39,9 +30,13 @@ export class Roster {
   }
 
   /** What an earlier run last accepted; `outdated` if the launch file's bundles have changed since. */
-  resumable(): Accepted | 'outdated' | undefined {
+  async resumable(): Promise<Accepted | 'outdated' | undefined> {
     const accepted = readAccepted(this.stateDir);
     if (!accepted) return undefined;
+    const [{ hashBundle }, { isIntact }] = await Promise.all([
+      import('../../policies/bundle-files.js'),
+      import('./intake.js'),
+    ]);
     const { policy, backup } = this.launched;
     const hashes = (backup ? [policy, backup] : [policy]).map(hashBundle);
     if (hashes.join() !== accepted.launched.join()) return 'outdated';

@@ -11,5 +11,8 @@ export const EXPERIMENTS = {
   'nav-chambers': { small: 'unit' },
   bandit: { small: 'unit' },
   'importance-weights': { small: 'unit' },
+  gate: { small: 'unit' },
+  'fault-campaign': { small: 'unit' },
+  swaps: { assets: true },
   'export-scale': {},
 };

@@ -59,7 +59,8 @@ describe('a robot in motion', () => {
 
   it.each(['silent', 'frozen'])('gets the safe action once it has been %s for the limit', async (how) => {
     const robot = await connected();
-    const run = operate(cartLaunch(robot, { limits }), ['--arm']);
+    // As by default, a command is valid for no longer than a frame, and the safe action must get through all the same.
+    const run = operate(cartLaunch(robot, { limits: { ...limits, commandValidMs: limits.maxFrameAgeMs } }), ['--arm']);
     await cruising(robot);
     robot[how] = true;
     await run.status(({ mode }) => mode === 'fault');

@@ -128,7 +128,7 @@ class Link:
             numbers = [*message["values"], *(message[key] for key in ("episode", "sequence", "clockMs", "validMs"))]
             good = len(message["values"]) == size and all(map(math.isfinite, numbers)) and message["validMs"] > 0
         elif message["type"] == "reset":
-            good = type(message["episode"]) is type(message["seed"]) is int and 0 <= message["episode"] < 2**32
+            good = {type(message["episode"]), type(message["seed"])} == {int} and 0 <= message["episode"] < 2**32
         elif message["type"] == "hello":
             good = message["mode"] in ("realtime", "lockstep", "observe") and message["encoding"] in ("binary", "json")
             good = good and message["rateHz"] > 0

@@ -36,7 +36,8 @@ def joined(net: nn.Module) -> nn.Module:
     return Graph(lambda *inputs: net(torch.cat(inputs, -1)), net)
 
 
-def export(file: str, module: nn.Module, inputs: Dict[str, Tensor], outputs: Sequence[str], batch: bool = False) -> None:
+def export(file: str, module: nn.Module, inputs: Dict[str, Tensor], outputs: Sequence[str],
+           batch: bool = False) -> None:
     (ROOT / file).parent.mkdir(exist_ok=True)
     axes = {name: {0: "batch"} for name in [*inputs, *outputs]} if batch else None
     torch.onnx.export(module.eval(), tuple(inputs.values()), str(ROOT / file), input_names=list(inputs),
@@ -113,7 +114,8 @@ def discrete() -> None:
         export(f"{name}/policy.onnx", net, ONE, ["scores"])
     choice, best = Categorical(logits=scores), scores.argmax(-1)
     drawn = choice.sample()
-    write("categorical", {**masked, "head": {"type": "categorical", "logits": "scores", "mask": "allowed", "sample": True}},
+    write("categorical",
+          {**masked, "head": {"type": "categorical", "logits": "scores", "mask": "allowed", "sample": True}},
           episode(best, observation=seen, logProbability=choice.log_prob(best)),
           probes=episode(drawn, observation=seen, logProbability=choice.log_prob(drawn)))
     write("argmax-mask", {**masked, "head": {"type": "argmax", "mask": "allowed"}}, episode(best, observation=seen))
@@ -169,7 +171,8 @@ def latents() -> None:
     pair = {**ONE, "a": torch.zeros(1, ACT)}
     export("rank/policy.onnx", decoder, decoder_inputs, ["action"], batch=True)
     export("rank/perturb.onnx", perturb, pair, ["action"])
-    export("rank/critics.onnx", Graph(lambda s, a: (twins(s, a), cost(s, a)), twins, cost), pair, ["q", "qc"], batch=True)
+    export("rank/critics.onnx", Graph(lambda s, a: (twins(s, a), cost(s, a)), twins, cost), pair, ["q", "qc"],
+           batch=True)
     noise, states = torch.randn(STEPS, 10, LATENT), OBSERVATIONS[:, None].expand(-1, 10, -1)
 
     def best_of(actions: Tensor) -> Tensor:
@@ -187,7 +190,8 @@ def latents() -> None:
     actor, noise = mlp(OBS, ACT), torch.randn(STEPS, 10, ACT)
     export("rank-gaussian/policy.onnx", actor, ONE, ["mean"])
     (ROOT / "rank-gaussian/critics.onnx").write_bytes((ROOT / "rank/critics.onnx").read_bytes())
-    write("rank-gaussian", {"graphs": {"critics": critics}, "head": {**head, "propose": {"std": [0.5], "squash": "tanh"}}},
+    write("rank-gaussian",
+          {"graphs": {"critics": critics}, "head": {**head, "propose": {"std": [0.5], "squash": "tanh"}}},
           episode(best_of((actor(states) + 0.5 * noise).tanh()), noise=noise))
 
 
@@ -203,7 +207,8 @@ def ensembles() -> None:
     export("ensemble-step/policy.onnx", Graph(lambda x: torch.stack([net(x) for net in nets], 1), *nets), ONE, ["mean"])
     mixture = MixtureSameFamily(Categorical(torch.ones(STEPS, 3).double()), Independent(Normal(means.double(), 0.2), 1))
     head = {"type": "gaussian", "std": [0.2], "squash": "none", "sample": True}
-    write("ensemble-step", {"ensemble": {"draw": "step", "members": 3}, "head": head}, *members, probes=probes_of(mixture))
+    write("ensemble-step", {"ensemble": {"draw": "step", "members": 3}, "head": head}, *members,
+          probes=probes_of(mixture))
 
 
 def recurrent() -> None:
@@ -218,7 +223,8 @@ def recurrent() -> None:
         return [actor(y[0]), h]
 
     def case(name: str, cell: nn.Module, step: Callable[..., Any], states: str) -> None:
-        export(f"{name}/policy.onnx", Graph(step, cell, actor), {**ONE, **{f"{s}_in": torch.zeros(2, 1, 16) for s in states}},
+        export(f"{name}/policy.onnx", Graph(step, cell, actor),
+               {**ONE, **{f"{s}_in": torch.zeros(2, 1, 16) for s in states}},
                ["actions", *(f"{s}_out" for s in states)])
         inputs: Json = {f"{s}_in": {"feedback": f"{s}_out"} for s in states}
         inputs["obs"] = "observation"
@@ -244,7 +250,8 @@ def transformer() -> None:
         return torch.tanh(out(scores.softmax(-1) @ v))
 
     zeros = {"returns": torch.zeros(window, 1), "costs": torch.zeros(window, 1), "states": torch.zeros(window, OBS),
-             "actions": torch.zeros(window, ACT), "steps": torch.zeros(window).long(), "real": torch.ones(window).bool()}
+             "actions": torch.zeros(window, ACT), "steps": torch.zeros(window).long(),
+             "real": torch.ones(window).bool()}
     export("transformer/policy.onnx", Graph(predict, embed, times, qkv, out), zeros, ["action"])
     rewards, costs = torch.rand(STEPS, 1), (torch.rand(STEPS, 1) > 0.7).float()
     returns_left, costs_left = 0.1 * (20 - rewards.cumsum(0) + rewards), 5 - costs.cumsum(0) + costs
@@ -260,7 +267,8 @@ def transformer() -> None:
                    {"name": "blank", "type": "constant", "value": 0, "size": ACT, "history": 1},
                    {"name": "steps", "type": "step"}, {"name": "real", "type": "constant", "value": 1}]
     inputs = {name: ["earlier", "blank"] if name == "actions" else [name] for name in zeros}
-    write("transformer", {"model": {"file": "policy.onnx", "inputs": inputs}, "observation": observation, "samples": None,
+    write("transformer",
+          {"model": {"file": "policy.onnx", "inputs": inputs}, "observation": observation, "samples": None,
                           "history": {"length": window, "layout": "termMajor", "order": "oldestFirst", "fill": "zeros"},
                           "action": {"names": ["a0", "a1", "a2"], "scale": 2, "offset": 1}},
           probes=episode(proposed, reward=rewards, cost=costs, command=1 + 2 * executed))
