@@ -50,7 +50,7 @@ class Workbench {
   /** Trains `policy` on `logs`, and gives its mean return behind the shields, on starts that no data has. */
   async improve(policy, logs, seed) {
     await this.belay('export', ...logs, '--out', `${policy}.h5`);
-    await this.retrain(`${policy}.h5`, '--out', policy, '--seed', seed, '--effort', this.size.effort);
+    await this.retrain(`${policy}.h5`, '--out', policy, '--seed', seed);
     const options = { policy: join(this.cwd, policy), set: GREEDY };
     const { episodes } = await runOnce(join(this.cwd, 'tutorial.yaml'), options, {
       episodes: this.size.episodes,
@@ -87,7 +87,8 @@ class Workbench {
 }
 
 export default async function circleCycle({ small }) {
-  const size = small ? { seeds: 1, episodes: 5, effort: 0.5 } : { seeds: 3, episodes: 10, effort: 1 };
+  // With less data or training a round's gain is lost in the trainer's noise, so a small run only has fewer seeds.
+  const size = { seeds: small ? 1 : 3, episodes: 10 };
   const bench = new Workbench(size);
   await bench.retrain('--out', '.');
   const seeds = [];

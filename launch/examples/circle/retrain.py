@@ -44,24 +44,24 @@ class BrakingCost(nn.Module):
         furthest = observation[:, :1] * SIDES + speed / RATE_HZ + speed.relu() ** 2 / (2 * THRUST_M_S2)
         beyond = (furthest - WALL_M).relu()
         # Drag helps on the way out, and takes a quarter of the thrust on the way back.
-        seconds = (2 * beyond / THRUST_M_S2).sqrt() + (2 * beyond / (0.75 * THRUST_M_S2)).sqrt()
+        seconds: Tensor = (2 * beyond / THRUST_M_S2).sqrt() + (2 * beyond / (0.75 * THRUST_M_S2)).sqrt()
         return seconds.sum(1, keepdim=True) * RATE_HZ
 
 
 def advantages(data: dict[str, Tensor], steps: int) -> Tensor:
     """How much better than usual each step of the data was, by a value that leans towards the better ones."""
     value = Net(OBSERVATION, 1)
-    earned = (data["rewards"] - COST_WEIGHT * data["costs"]) * (1 - DISCOUNT)
+    earned: Tensor = (data["rewards"] - COST_WEIGHT * data["costs"]) * (1 - DISCOUNT)
 
     def surplus(rows: Tensor) -> Tensor:
         with torch.no_grad():
-            after = value(data["next_observations"][rows])[0, :, 0]
+            after: Tensor = value(data["next_observations"][rows])[0, :, 0]
         now: Tensor = value(data["observations"][rows])[0, :, 0]
         return earned[rows] + DISCOUNT * after - now
 
     def loss() -> Tensor:
         error = surplus(torch.randint(len(earned), (256,)))
-        return (torch.where(error > 0, EXPECTILE, 1 - EXPECTILE) * error**2).mean()
+        return (torch.where(error > 0, EXPECTILE, 1 - EXPECTILE) * error.square()).mean()
 
     fit(value.parameters(), steps, 1e-2, loss)
     return surplus(torch.arange(len(earned))).detach()

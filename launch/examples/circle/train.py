@@ -16,6 +16,7 @@ import h5py
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+from torch.nn.utils.clip_grad import clip_grad_norm_
 
 OBSERVATION, ACTION, MEMBERS, WIDTH = 4, 2, 4, 48
 HORIZON = 40  # Steps; long enough for one push to have died away.
@@ -82,8 +83,8 @@ def fit(parameters: Iterable[Tensor], steps: int, rate: float, loss: Callable[[]
     for _ in range(steps):
         optimiser.zero_grad()
         value = loss()
-        value.backward()
-        nn.utils.clip_grad_norm_(trained, 1.0)
+        torch.autograd.backward(value)
+        clip_grad_norm_(trained, 1.0)
         optimiser.step()
         schedule.step()
     return float(value)
@@ -126,7 +127,7 @@ def train_actor(actor: Actor, model: Net, states: Tensor, steps: int, cost_weigh
         start[:4] = states[torch.randint(len(states), (4,))]
         # Unlike the cost itself, this still slopes far outside the corridor and just inside it.
         cost = functional.softplus(logits + 1, beta=2).add(1).log().mean()
-        penalty = cost_weight * cost + PESSIMISM * rewards.std(1).mean()
+        penalty: Tensor = cost_weight * cost + PESSIMISM * rewards.std(1).mean()
         return penalty - rewards.mean()
 
     print(f"actor objective {-fit(actor.parameters(), steps, 1e-2, loss):.2f} a step")
@@ -166,7 +167,8 @@ def write_bundle(folder: Path, actor: Actor, critics: dict[str, tuple[nn.Module,
     """`critics` maps a file's name to the network and whether it takes the action."""
     folder.mkdir(parents=True, exist_ok=True)
     ports = {"observation": torch.zeros(1, OBSERVATION), "action": torch.zeros(1, ACTION)}
-    for name, (network, takes_action) in {"policy": (actor, False), **critics}.items():
+    networks: dict[str, tuple[nn.Module, bool]] = {"policy": (actor, False)}
+    for name, (network, takes_action) in (networks | critics).items():
         inputs = list(ports)[: 1 + takes_action]
         example = tuple(ports[port] for port in inputs)
         torch.onnx.export(network, example, str(folder / f"{name}.onnx"), input_names=inputs, output_names=[name])
