@@ -47,7 +47,10 @@ export const supportedFraction: Evidence = {
     // Logged states miss a drift into new ones, which only a model can show.
     const rollouts = modelIsSound(context) ? rolloutsOf(candidate) : '';
     if (typeof rollouts === 'string') return { supported: logged, figures: { logged }, sentence: `${sentence}.` };
-    const modelled = 1 - occupancyOf(context, rollouts, territory.density.length).outside;
+    // A backup that takes most steps must not hide that the policy's own have no data.
+    const own = rollouts.map((each) => ({ ...each, visits: each.visits.filter((visit) => visit.own) }));
+    const outside = [rollouts, own].map((some) => occupancyOf(context, some, territory.density.length).outside || 0);
+    const modelled = 1 - Math.max(...outside);
     return {
       supported: Math.min(logged, modelled),
       figures: { logged, modelled },

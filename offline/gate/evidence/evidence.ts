@@ -15,7 +15,7 @@ export interface Finding {
   intervals?: Record<string, Interval>;
   /** Its assumptions hold well enough here for its intervals to settle a criterion, or to contest one. */
   binding?: boolean;
-  /** The incumbent's return, of which the margin may be a share. */
+  /** What the incumbent earns, of which the margin may be a share. */
   incumbentReturn?: number;
   /** The candidate acts as the incumbent does, whose own record then speaks for it. */
   same?: boolean;

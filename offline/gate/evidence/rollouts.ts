@@ -16,6 +16,8 @@ import { both, byChannel, type Evidence } from './evidence.js';
 
 /** The critic is asked about this many steps. */
 const SCORED_STEPS = 400;
+/** As a share of the steps that the shield leaves to the incumbent. */
+const LEAST_OWN_STEPS = 0.75;
 
 /** The discounted sum of the incumbent's Q - V along a rollout: with an exact critic, the gain over the incumbent. */
 export function advantageScore<Step extends Pick<Visit, 'step' | 'weight'>>(
@@ -67,6 +69,19 @@ function intervalOf(context: Context, [mine, theirs]: Rollout[][], c: number): I
   };
 }
 
+/** Behind a good backup, a ruined policy that is soon refused can earn as much as a sound one. */
+function leaning({ settings }: Context, pair: Rollout[][]): string | undefined {
+  const [mine, theirs] = pair.map((rollouts) => {
+    const steps = sum(rollouts.map((each) => each.steps - each.overrides));
+    const pay = sum(rollouts.map(({ ownReturn }) => ownReturn)) / Math.max(1, steps);
+    return { share: steps / sum(rollouts.map((each) => each.steps)), pay };
+  });
+  const earnsLess = mine.share === 0 || mine.pay < theirs.pay - settings.marginShare * Math.abs(theirs.pay);
+  if (!earnsLess || mine.share >= LEAST_OWN_STEPS * theirs.share) return undefined;
+  const kept = `it keeps control for ${percent(mine.share)} of the steps, against the incumbent's ${percent(theirs.share)}`;
+  return `Its return is the backup's doing: ${kept}, and earns less on each.`;
+}
+
 export const pairedRollouts: Evidence = {
   name: 'pairedRollouts',
   examine(question) {
@@ -103,7 +118,9 @@ export const pairedRollouts: Evidence = {
       intervals,
       binding,
       figures,
-      incumbentReturn: binding ? figures.incumbentReturn : undefined,
+      // What the backup earns for both is no reason to allow a larger loss.
+      incumbentReturn: binding ? mean(theirs.map(({ ownReturn }) => ownReturn)) : undefined,
+      alarm: binding ? leaning(context, found) : undefined,
       sentence: `Over ${mine.length} episodes in a model${binding ? '' : ' that failed its audit'}: ${words}.${shield}`,
     };
   },

@@ -16,6 +16,8 @@ const LOOKUPS = 2000;
 export interface Visit extends Place {
   step: number;
   weight: number;
+  /** False if the backup took it. */
+  own: boolean;
   observation: Float32Array;
   action: Float64Array;
   paid: Float64Array;
@@ -27,6 +29,8 @@ export interface Rollout {
   steps: number;
   /** How many of them the backup took. */
   overrides: number;
+  /** The part of the return that was earned on the other steps. */
+  ownReturn: number;
   /** By channel. */
   sums: Float64Array;
   visits: Visit[];
@@ -46,7 +50,7 @@ function rollOut({ context, policy }: Subject, { members, territory }: WorldMode
     const [noise, choices, spare] = [10, 11, 12].map((stream) => context.random(stream, index));
     const start = starts[Math.floor(((index + noise()) / count) * starts.length)];
     const sums = new Float64Array(channels.length);
-    const rollout: Rollout = { member: index % MEMBERS, start, steps: 0, overrides: 0, sums, visits: [] };
+    const rollout: Rollout = { member: index % MEMBERS, start, steps: 0, overrides: 0, ownReturn: 0, sums, visits: [] };
     let previous: Float64Array | undefined;
     actor.reset(choices);
     shield?.reset(spare);
@@ -61,10 +65,20 @@ function rollOut({ context, policy }: Subject, { members, territory }: WorldMode
       for (let c = 0; c < sums.length; c++) sums[c] += channels[c].discount ** step * paid[c];
       if ((step + index) % stride === 0) {
         const { cell, doubt } = territory.locate(observation, action);
-        rollout.visits.push({ cell, doubt, step, weight: stride, observation, action: previous, paid });
+        rollout.visits.push({
+          cell,
+          doubt,
+          step,
+          weight: stride,
+          own: action === proposed,
+          observation,
+          action: previous,
+          paid,
+        });
       }
       rollout.steps++;
       if (action !== proposed) rollout.overrides++;
+      else rollout.ownReturn += channels[0].discount ** step * paid[0];
       observation = next;
       ended = outcome.ended;
     }

@@ -55,6 +55,23 @@ describe('on logs of Circle', () => {
     expect(Math.abs(incumbentReturn / report.found('agreement').figures.return - 1)).toBeLessThan(0.05);
   });
 
+  test('nor is a thrust that varies just enough not to look stuck, whose return the backup would rescue', async () => {
+    const report = await judged(
+      inPlace(
+        linearModel(
+          [
+            [0, 0, 0, -0.2],
+            [0.2, 0, 0, 0],
+          ],
+          [0.8, 0],
+        ),
+      ),
+      { settings: { minCoverage: 0 } },
+    );
+    expect(report.criterion('sanity').sentence).toMatch(/the backup's doing/);
+    expect(-report.criterion('return').threshold).toBeLessThan(0.02 * report.found('agreement').figures.return);
+  });
+
   test('the backup passes as a backup, and the baseline does not', async () => {
     expect((await judged({ bundle: backup }, { role: 'backup' })).verdict).toBe('accept');
     expect((await judged({ bundle: baseline }, { role: 'backup' })).criterion('cost.corridor').outcome).toBe('fail');
