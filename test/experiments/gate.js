@@ -104,12 +104,19 @@ function intervalRows(name, rows) {
 
 function checksOf(name, rows) {
   const bad = rows.filter(({ worse, over }) => worse || over);
+  const atAll = rows.filter(({ gain, over }) => gain < 0 || over);
+  const withoutMargin = (row) => accepted(row) && row.report.criteria.find(({ name }) => name === 'return').low >= 0;
   const good = rows.filter(CLASSES['Clearly better, covered']);
   return [
     {
-      claim: `${name}: at most 5% of the worse or over-budget candidates are accepted`,
+      claim: `${name}: at most 5% of the candidates that are over budget, or worse by more than the margin, are accepted`,
       measured: `${outOf(bad, accepted)}; ${bad.filter(({ over }) => over).length} of them are over budget`,
       holds: rate(bad, accepted) <= 0.05 && bad.some(({ over }) => over),
+    },
+    {
+      claim: `${name}: with no margin, at most 5% of those that are over budget or worse at all would be accepted`,
+      measured: outOf(atAll, withoutMargin),
+      holds: rate(atAll, withoutMargin) <= 0.05,
     },
     {
       claim: `${name}: at least 70% of the clearly better, covered candidates are accepted`,
@@ -119,10 +126,10 @@ function checksOf(name, rows) {
   ];
 }
 
-export default async ({ small, seed = 1000 }) => {
+export default async ({ small, seed = 2000 }) => {
   const size = small
     ? { tables: 1, tableCount: 16, episodes: 12, truthEpisodes: 2, circleCount: 8 }
-    : { tables: 10, tableCount: 20, episodes: 40, truthEpisodes: 8, circleCount: 25 };
+    : { tables: 24, tableCount: 20, episodes: 40, truthEpisodes: 8, circleCount: 25 };
   const rows = [];
   for (const index of range(size.tables)) {
     const options = { episodes: index % 2 ? 200 : 600, count: size.tableCount, seed: seed + index };
@@ -160,6 +167,7 @@ export default async ({ small, seed = 1000 }) => {
       `Their truth is the mean of ${size.truthEpisodes} episodes in the real loop, with the cost shield on or off as the gate was asked, and the standard error of a gain averages ${round(mean(circle.map(({ errors }) => errors.gain)))}.`,
       `Clearly better means ${percent(CLEARLY.gain)} more return than the incumbent at no more than ${percent(CLEARLY.cost)} of the budget.`,
       "Covered is decided without the gate: 99% of the candidate's true steps are of a pair logged 10 times, or on Circle 95% have a logged step within 0.3 m, 0.5 m/s and 0.5 of full thrust.",
+      'In a table, fitted Q and doubly robust take an untried action to pay the worst, so they miss mostly on the harmless side.',
       'Each bound is one-sided at 95%, so an interval should hold the truth 90% of the time. Candidates of one case share its logs, so their errors go together.',
     ].join(' '),
     tables: [
