@@ -12,4 +12,4 @@ exploration: { type: singleStep, std: 0.5, epsilon: 0.5 }
 shields:
   conservative: false # in a simulator, exploring may cost any amount of reward; the corridor's budget still holds
   support: { guards: [explorer], threshold: 30 }
-  cost: { latch: false } # the brake's bound holds in any state, so the policy may take over again
+  cost: { latch: false } # the brake earns nothing, so the policy takes over again as soon as it may
