@@ -92,7 +92,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
 
 export function define(command: Command): void {
   command
-    .description('Turn logs into a dataset for training')
+    .description('turn logs into a dataset for training')
     .argument('<log...>', 'runs, folders of runs, or other datasets, to be merged')
     .addOption(new Option('--format <format>', 'of the dataset').choices(EXPORT_FORMATS).default('dsrl'))
     .requiredOption('--out <path>', 'a file for dsrl, a folder for minari and parquet')

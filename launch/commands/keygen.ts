@@ -3,7 +3,7 @@ import { printResult } from '../terminal.js';
 
 export function define(command: Command): void {
   command
-    .description('Make the CURVE keys that protect a ZeroMQ connection to another host')
+    .description('make the CURVE keys that protect a ZeroMQ connection to another host')
     .argument('<folder>', 'where to write them; give this folder as adapter.keys')
     .option('--json', 'print the paths as JSON')
     .action(async (folder: string, options: { json?: boolean }) => {

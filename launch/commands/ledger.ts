@@ -28,7 +28,7 @@ function describe({ entries, deployments, samples, efficiency, changes, gaps }: 
 
 export function define(command: Command): void {
   command
-    .description('Count the deployments and samples in logs, and check that no deployment changed while it ran')
+    .description('count the deployments and samples in logs, and check that no deployment changed while it ran')
     .argument('<log...>', 'runs, or folders of runs')
     .option('--json', 'print the result as JSON')
     .action(async (paths: string[], { json }: { json?: boolean }) => {

@@ -269,8 +269,8 @@ def transformer() -> None:
     inputs = {name: ["earlier", "blank"] if name == "actions" else [name] for name in zeros}
     write("transformer",
           {"model": {"file": "policy.onnx", "inputs": inputs}, "observation": observation, "samples": None,
-                          "history": {"length": window, "layout": "termMajor", "order": "oldestFirst", "fill": "zeros"},
-                          "action": {"names": ["a0", "a1", "a2"], "scale": 2, "offset": 1}},
+           "history": {"length": window, "layout": "termMajor", "order": "oldestFirst", "fill": "zeros"},
+           "action": {"names": ["a0", "a1", "a2"], "scale": 2, "offset": 1}},
           probes=episode(proposed, reward=rewards, cost=costs, command=1 + 2 * executed))
 
 
