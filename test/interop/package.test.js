@@ -38,7 +38,7 @@ it("installs from a tarball and runs the demo, and the manual's plug-in compiles
   }
 
   for (const [, name, text] of readFileSync(join(root, 'docs/library.md'), 'utf8').matchAll(
-    /^```\w+ (\S+)\n([^]*?)^```/gm,
+    /^```\w+ (\S+)\n(.*?)^```/gms,
   )) {
     writeFileSync(join(folder, name), text);
   }
