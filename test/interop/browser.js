@@ -29,7 +29,7 @@ export async function openPage(browser, url, options = {}) {
     'console',
     (message) => /Content Security|Trusted|attribute/.test(message.text()) && page.problems.push(message.text()),
   );
-  page.setDefaultTimeout(120_000);
+  page.setDefaultTimeout(90_000);
   await page.goto(url);
   return page;
 }

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, expect, it, onTestFailed, onTestFinished } from 'vitest';
 import { operate, owned, whileAlive } from '../adapters/operate.js';
 import { linearModel } from '../models.js';
 import { scratch, start, startBelay, until } from '../support.js';
@@ -11,7 +11,7 @@ import { openBrowser, openPage } from './browser.js';
 
 const HOSTILE = '<img src=x onerror=alert(1)>';
 const TABLET = { viewport: { width: 820, height: 1180 }, hasTouch: true, isMobile: true };
-const limits = { maxFrameAgeMs: 8000, commandValidMs: 60_000, maxMisses: 2000 };
+const limits = { maxFrameAgeMs: 8000, commandValidMs: 60_000, maxMisses: 1000 };
 
 let browser;
 beforeAll(async () => {
@@ -65,6 +65,7 @@ async function cart(changes = {}) {
     files,
   );
   const run = operate(launch);
+  onTestFailed(() => console.log(run.stderr));
   const speed = (value) =>
     until(() => Math.abs(robot.commands.at(-1)?.values[0] - value) < 1e-6, `speed ${value}`, 60_000);
   const finish = async () => {
@@ -92,7 +93,7 @@ it('arms, swaps, rolls back and e-stops a robot, and the robot and the log confi
 
   await press('slow');
   await press('Shadow');
-  await sees('policy', 'at most 0.8');
+  await sees('policy', /In shadow.*Decided [1-9]\d+ steps/);
   await shoot('shadow');
   await speed(0.8);
   await press('Swap');
@@ -120,7 +121,7 @@ it('arms, swaps, rolls back and e-stops a robot, and the robot and the log confi
   await speed(0.8);
   await page.locator('#estop').click();
   await speed(0);
-  await sees('alerts', 'e-stop by console');
+  await sees('alerts', 'E-stop by console');
   await shoot('estop');
   // Space is the e-stop even where it would press the button in focus.
   for (const key of ['Escape', 'Space']) {
@@ -178,6 +179,7 @@ it('on a tablet, shows a fault and a lost connection, and delivers an e-stop onc
   await page.evaluate(() => scrollTo(0, 0));
 
   // A frozen process closes no connection, so only the page's own clock can tell.
+  robot.silent = true;
   run.child.kill('SIGSTOP');
   await sees('alerts', 'Connection lost');
   expect([await page.locator('#mode').textContent(), await button('Pause').isDisabled()]).toEqual(['unknown', true]);
@@ -241,7 +243,7 @@ it('belay demo --console has the gate accept its second policy, swaps to it, and
     '--console',
     '--json',
     '--set',
-    'limits.maxMisses=2000',
+    'limits.maxMisses=1000',
     '--set',
     'swap.probation={steps: 50, maxOverrideRate: 1}',
   ];

@@ -58,6 +58,10 @@ export const ACTIONS: Record<string, (view: View, of: string) => unknown> = {
   zero: (view, name) => ask(view, { op: 'set', name, value: view.snapshot.commands[name].value.map(() => 0) }),
   choose: ({ choices }, bundle) => Object.assign(choices, { bundle }),
   plot: ({ choices }, index) => Object.assign(choices, { actuator: Number(index) }),
+  readEvidence({ choices }) {
+    choices.evidenceClosed = undefined;
+    requestAnimationFrame(() => element('evidence').scrollIntoView({ behavior: 'smooth' }));
+  },
   closeEvidence: (view) => Object.assign(view.choices, { evidenceClosed: lastJudged(view)?.number }),
 };
 

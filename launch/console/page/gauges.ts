@@ -2,7 +2,7 @@
 import { type Content, h } from '../../../offline/report/markup.js';
 import { bar, counted, duration, figure, note, share } from '../../../offline/report/widgets.js';
 import { HISTORY_MS } from './connection.js';
-import { clipped, heading, RUNGS, row, type View } from './view.js';
+import { clipped, heading, RUNGS, row, sentence, type View } from './view.js';
 
 const SCOPES = { episode: 'this episode', window: 'in the window', lifetime: 'lifetime' };
 const NEARLY = 0.8;
@@ -14,7 +14,7 @@ const stat = (label: string, value: string, alarm = false) =>
 function why({ snapshot, run: { objection } }: View): string {
   if (snapshot.source === 'none' && snapshot.mode !== 'running') return 'Nothing is being sent to the robot.';
   if (snapshot.source === 'repeat') return 'No new frame has come, so the last command was sent again.';
-  if (snapshot.why) return `${snapshot.why.replace(/^./, (first) => first.toUpperCase())}.`;
+  if (snapshot.why) return sentence(snapshot.why);
   if (!objection || snapshot.timeMs - objection.timeMs > HISTORY_MS) return 'No shield objects.';
   return `No shield objects now. ${Math.ceil((snapshot.timeMs - objection.timeMs) / 1000)} s ago: ${objection.why}.`;
 }

@@ -2,7 +2,7 @@
 import { MODE_LOOKS } from '../../../offline/report/events.js';
 import { type Content, h } from '../../../offline/report/markup.js';
 import type { Connection, Link } from './connection.js';
-import { button, type View } from './view.js';
+import { button, sentence, type View } from './view.js';
 
 const LINK_LABELS: Record<Exclude<Link, 'live'>, string> = {
   connecting: 'connecting',
@@ -59,11 +59,15 @@ export function alertView({ link, snapshot, silenceMs }: Connection): Content {
         'Open the whole address that this run printed. Nothing here works, not even the e-stop.',
       );
     case 'ended':
-      return alert('plain', 'The run has ended', `${snapshot?.reason}. Its log is ${snapshot?.log}`);
+      return alert(
+        'plain',
+        'The run has ended',
+        `${sentence(`${snapshot?.mode}: ${snapshot?.reason}`)} Its log is ${snapshot?.log}`,
+      );
     default: {
       if (snapshot?.mode !== 'fault' && snapshot?.mode !== 'estop') return undefined;
       const title = snapshot.mode === 'fault' ? 'Fault' : 'Stopped';
-      return alert('bad', title, `${snapshot.reason.replace(/\.$/, '')}. To move again, clear it and then arm.`);
+      return alert('bad', title, `${sentence(snapshot.reason)} To move again, clear it and then arm.`);
     }
   }
 }

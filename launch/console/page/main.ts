@@ -59,6 +59,8 @@ addEventListener('click', ({ target }) => {
   ACTIONS[pressed.dataset.do as string](view, pressed.dataset.of ?? '');
   draw();
 });
+// A key that is held down must not confirm its own press.
+addEventListener('keydown', (event) => event.key === 'Enter' && event.repeat && event.preventDefault());
 const onCommandField = (type: string, handle: (field: HTMLInputElement) => void) =>
   element('commands').addEventListener(type, ({ target }) => target instanceof HTMLInputElement && handle(target));
 onCommandField('input', (field) => editing.add(field));

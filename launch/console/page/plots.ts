@@ -4,7 +4,7 @@ import { type Content, h } from '../../../offline/report/markup.js';
 import { figure } from '../../../offline/report/widgets.js';
 import { HISTORY_MS } from './connection.js';
 import { element } from './dom.js';
-import { button, type View } from './view.js';
+import { button, RUNGS, type View } from './view.js';
 
 declare const uPlot: typeof Plot;
 
@@ -17,6 +17,8 @@ interface Line {
   of(sample: Sample, view: View): number | null | undefined;
   options?: Plot.Series;
 }
+
+const REPEAT = RUNGS.length;
 
 const colourOf = (name: string) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
@@ -57,7 +59,9 @@ class LivePlot {
       cursor: { show: false },
       scales: {
         x: { time: false, range: [-HISTORY_MS / 1000, 0] },
-        y: { range: (_, min, max) => (min === null ? [-1, 1] : uPlot.rangeNum(min, max, 0.05, true)) },
+        y: {
+          range: (_, min, max) => (min === null || (!min && !max) ? [0, 1] : uPlot.rangeNum(min, max, 0.05, true)),
+        },
         cost: { range: (_, _min, max) => [0, max > 0 ? max : 1] },
       },
       axes: [
@@ -75,7 +79,8 @@ class LivePlot {
   }
 
   draw(view: View): void {
-    const { samples } = view.run;
+    // A repeated command is no step, and would only break the lines.
+    const samples = view.run.samples.filter(({ source }) => source !== REPEAT);
     const beforeHole = (i: number) => samples[i + 1]?.timeMs - samples[i].timeMs > holeMs(view);
     this.#plot.setData([
       samples.map(({ timeMs }) => (timeMs - view.snapshot.timeMs) / 1000),

@@ -40,7 +40,7 @@ function probationView({
     'warn',
     row(h('b', {}, 'On probation'), `step ${figure(steps)} of ${figure(ofSteps)}`),
     bar('warn', steps, ofSteps),
-    row(note('Overridden'), `${overrides} of ${maxOverrides} allowed`),
+    row(note('Overridden'), `${figure(overrides)} of ${figure(maxOverrides)} allowed`),
     row(note('Cost'), maxCost === undefined ? figure(cost) : `${figure(cost)} of ${figure(maxCost)} allowed`),
     row(note('Return'), minReturn === undefined ? figure(earned) : `${figure(earned)} of ${figure(minReturn)} needed`),
   );
@@ -106,6 +106,7 @@ function candidatesView(view: View): Content {
         title: 'Swap if the gate accepts it',
       }),
     ),
+    lastJudged(view) && button('readEvidence', "Read the gate's evidence", true, { class: 'small' }),
     h(
       'details',
       {},
@@ -126,9 +127,9 @@ export function policyView(view: View): Content {
     heading('Active policy'),
     h('p.large', { id: 'active' }, bundleLabel(snapshot.bundleName, snapshot.bundle)),
     button('rollback', back, live && (busy || previous !== undefined), { class: 'clip', 'data-of': back }),
-    h('div.stack', {}, candidatesView(view)),
+    h('div.stack.candidates', {}, candidatesView(view)),
     h(
-      'div.stack',
+      'div.stack.outcomes',
       {},
       busy && callout('info', PHASES[phase] ?? 'The swap is waiting for the episode to end.'),
       probation ? probationView(probation) : provenance(view),

@@ -22,7 +22,7 @@ function lanesOf({ snapshot }: View): Lane[] {
   const sources = RUNGS.map(({ paint }, i) => ({ paint, holds: ({ source }: Sample) => source === i }));
   const shields = snapshot.shields.map((label, i): Lane => {
     const holds = ({ objections }: Sample) => (objections & (1 << i)) !== 0;
-    return { label, total: snapshot.overrides[label], marks: [{ paint: 'warn', holds }] };
+    return { label, total: snapshot.overrides[label], marks: [{ paint: 'series5', holds }] };
   });
   const missed = { paint: 'bad', holds: (sample: Sample) => sample.missed > 0 };
   return [

@@ -29,6 +29,7 @@ export const RUNGS = [
   { paint: 'safe', label: 'Safe action' },
 ] as const;
 
+export const sentence = (text: string) => `${text.replace(/^./, (first) => first.toUpperCase()).replace(/\.$/, '')}.`;
 export const heading = (text: string) => h('h2', {}, text);
 export const row = (left: Content, right: Content) => h('div.row', {}, left, h('span.number', {}, right));
 export const clipped = (text: string) => h('span.clip', { title: text }, text);

@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { dirname, join } from 'node:path';
@@ -175,6 +176,18 @@ describe('the console', () => {
     expect(lines).toContain(`belay_steps_total{source="baseline"} ${run.status().sources.baseline}`);
     expect((await send('/healthz')).json).toEqual({ ok: true, mode: 'estop' });
     expect((await (await served({ metrics: false })).send('/metrics')).status).toBe(404);
+  });
+
+  it('is unhealthy while the loop is blocked, and still takes an e-stop for it', async () => {
+    const { origin, authorised, run, send } = await served();
+    const script = `const { status } = await fetch('${origin}/healthz');
+      const request = { method: 'POST', headers: ${JSON.stringify(authorised)}, body: '{"op":"estop"}' };
+      await fetch('${origin}/api/request', { ...request, signal: AbortSignal.timeout(1000) }).catch(() => {});
+      console.log(status);`;
+    // The loop runs on this thread, which waits for the child.
+    const { stdout } = spawnSync(process.execPath, ['--input-type=module', '-e', script], { encoding: 'utf8' });
+    expect([stdout, run.status().mode]).toEqual(['503\n', 'disarmed']);
+    await until(async () => (await send('/healthz')).json.mode === 'estop');
   });
 
   it('drops a client that asks without reading, and makes room among idle ones for an e-stop', async () => {
