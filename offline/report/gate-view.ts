@@ -32,26 +32,29 @@ function intervalPicture({ estimate, low, high, threshold, outcome }: Criterion)
   );
 }
 
-function evidenceRow({ name, used, binding, sentence, intervals = {} }: EvidenceReport): Content[] {
-  const bounds = Object.entries(intervals).map(([of, { estimate, low, high }]) =>
-    note(`${of}: ${figure(estimate)} (${figure(low)} to ${figure(high)})`),
-  );
-  const weight = used ? (binding ? chip('info', 'binding') : chip('plain', 'used')) : note('unused');
-  return [h('b', {}, name), weight, [used ? sentence : note(sentence), bounds]];
+const weightOf = ({ used, binding }: EvidenceReport) => (used ? (binding ? 2 : 1) : 0);
+
+function evidenceRow(report: EvidenceReport): Content[] {
+  const { name, used, sentence } = report;
+  const weight = [note('unused'), chip('plain', 'used'), chip('info', 'binding')][weightOf(report)];
+  return [h('b', {}, name), weight, used ? sentence : note(sentence)];
 }
 
 /** A gate that could not run has only a verdict and a reason. */
 export type GateOutcome = Pick<GateReport, 'verdict' | 'reason'> | GateReport;
 
-export function gateView(report: GateOutcome): Content {
+/** `unfolded` shows each source of evidence from the start. */
+export function gateView(report: GateOutcome, unfolded = false): Content {
   const { verdict, reason } = report;
   const headline = h('div.callout', { class: VERDICT_TONES[verdict] }, h('strong', {}, verdict.toUpperCase()), reason);
   if (!('criteria' in report)) return headline;
   const { candidate, incumbent, role, shielded, confidence, horizon, data, criteria, evidence, notes } = report;
+  const used = evidence.filter((each) => each.used);
+  const weightiest = evidence.toSorted((a, b) => weightOf(b) - weightOf(a));
   const criterionRow = (each: Criterion) => [
     h('b', {}, each.name),
     chip(OUTCOME_TONES[each.outcome], each.outcome),
-    [each.sentence, each.evidence && note(`Settled by ${each.evidence}.`)],
+    [each.sentence, each.evidence && note(`By ${each.evidence}.`)],
     intervalPicture(each),
   ];
   return [
@@ -63,7 +66,13 @@ export function gateView(report: GateOutcome): Content {
       `of which ${figure(data.usedSteps)} were used. Each bound is one-sided, at ${share(confidence, 1)}.`,
     ),
     table(['Criterion', 'Outcome', 'Finding', 'Estimate and bounds'], criteria.map(criterionRow)),
-    evidence.length > 0 && table(['Evidence', 'Weight', 'Finding'], evidence.map(evidenceRow)),
+    evidence.length > 0 &&
+      h(
+        'details',
+        { open: unfolded },
+        h('summary', {}, `${counted(used.length, 'source')} of evidence used, of ${evidence.length}`),
+        table(['Evidence', 'Weight', 'Finding'], weightiest.map(evidenceRow)),
+      ),
     notes.map((text) => note(text)),
   ];
 }

@@ -38,6 +38,7 @@ code { font: 12px ui-monospace, Menlo, Consolas, "Liberation Mono", monospace; c
   background: var(--card); border: 1px solid var(--line); border-radius: 10px;
 }
 .note { color: var(--dim); font-size: 13px; }
+summary { color: var(--dim); font-size: 13px; cursor: pointer; }
 .chip {
   display: inline-block; padding: 1px 9px; border-radius: 20px; font-size: 12px; font-weight: 700; white-space: nowrap;
   color: var(--paint); background: color-mix(in srgb, var(--paint) 14%, transparent);

@@ -71,7 +71,10 @@ export function budgetsView({ snapshot }: View): Content {
       stat('step', figure(step)),
       stat('return', figure(episodeReturn)),
     ),
-    last && note(`The last earned ${figure(last.return)} and cost ${figure(last.cost)}.`),
+    last &&
+      note(
+        `The last earned ${figure(last.return)}${snapshot.costs.length > 0 ? ` and cost ${figure(last.cost)}` : ''}.`,
+      ),
   ];
 }
 
@@ -103,22 +106,26 @@ export function loopView({ snapshot, run }: View): Content {
 }
 
 export function signalsView({ snapshot: { signals, maxFrameAgeMs } }: View): Content {
-  const lines = signals.map(({ name, ageMs }) => {
-    // A signal that has never come has an infinite age, which JSON turns into null.
-    const age = ageMs ?? Infinity;
-    const text = h(
-      'span.number',
-      { class: age > maxFrameAgeMs && 'alarm' },
-      age === Infinity ? 'never' : age < 1000 ? `${Math.round(age)} ms` : duration(1000 * age),
-    );
-    return h(
-      'div.meter',
-      {},
-      clipped(name),
-      bar(toneOf(age, maxFrameAgeMs), Math.max(age, maxFrameAgeMs / 16), maxFrameAgeMs),
-      text,
-    );
-  });
+  // A signal that has never come has an infinite age, which JSON turns into null.
+  const aged = signals.map(({ name, ageMs }) => ({ name, age: ageMs ?? Infinity }));
+  // One that is going stale must not be scrolled out of sight.
+  const stale = ({ age }: { age: number }) => Number(age > NEARLY * maxFrameAgeMs);
+  const lines = aged
+    .sort((a, b) => stale(b) - stale(a))
+    .map(({ name, age }) => {
+      const text = h(
+        'span.number',
+        { class: age > maxFrameAgeMs && 'alarm' },
+        age === Infinity ? 'never' : age < 1000 ? `${Math.round(age)} ms` : duration(1000 * age),
+      );
+      return h(
+        'div.meter',
+        {},
+        clipped(name),
+        bar(toneOf(age, maxFrameAgeMs), Math.max(age, maxFrameAgeMs / 16), maxFrameAgeMs),
+        text,
+      );
+    });
   return [
     row(heading('Signal age'), h('span.note', {}, `limit ${duration(1000 * maxFrameAgeMs)}`)),
     h('div.stack.list', {}, lines),

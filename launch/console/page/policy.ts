@@ -4,15 +4,12 @@ import { tell } from '../../../offline/report/events.js';
 import { type GateOutcome, gateView, VERDICT_TONES } from '../../../offline/report/gate-view.js';
 import { type Content, h } from '../../../offline/report/markup.js';
 import { bar, bundleLabel, chip, counted, duration, figure, note } from '../../../offline/report/widgets.js';
-import { button, clipped, heading, row, type View } from './view.js';
+import { button, clipped, clockTime, heading, nameOf, row, type View } from './view.js';
 
 type Swap = Snapshot['swap'];
 
 const PHASES: Record<string, string> = { loading: 'Loading the candidate…', gating: 'The gate is reading the logs…' };
 const callout = (tone: string, ...content: Content[]) => h('div.callout.stack', { class: tone }, content);
-const nameOf = (path: string) => path.split(/[/\\]/).at(-1) ?? path;
-
-export const clockTime = (timeMs: number) => new Date(timeMs).toLocaleTimeString('en-GB');
 
 export function chosenBundle({ run: { offered }, choices: { bundle } }: View): string | undefined {
   // A choice that is no longer offered is not quietly replaced by another.

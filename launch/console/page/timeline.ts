@@ -4,8 +4,7 @@ import { type Content, h } from '../../../offline/report/markup.js';
 import { chip, figure } from '../../../offline/report/widgets.js';
 import { HISTORY_MS } from './connection.js';
 import { holeMs, MARGIN } from './plots.js';
-import { clockTime } from './policy.js';
-import { button, heading, RUNGS, row, type View } from './view.js';
+import { button, clockTime, heading, nameOf, RUNGS, row, type View } from './view.js';
 
 const LANE = 20;
 const TOP = 18;
@@ -95,7 +94,10 @@ export function eventsView({ run, live }: View): Content {
   const lines = run.events.toReversed().map((event) => {
     const told = tell(event);
     // A verdict's reasons are with its evidence.
-    const text = event.outcome === 'judged' ? `${event.verdict}, asked by ${event.who}` : told?.text;
+    const text =
+      event.outcome === 'judged'
+        ? `${event.verdict} for ${nameOf(String(event.source))}, asked by ${event.who}`
+        : told?.text;
     return (
       told &&
       h('div.event', {}, h('span.note', {}, clockTime(event.timeMs)), chip(told.tone, told.label), h('span', {}, text))

@@ -30,6 +30,8 @@ export const RUNGS = [
 ] as const;
 
 export const sentence = (text: string) => `${text.replace(/^./, (first) => first.toUpperCase()).replace(/\.$/, '')}.`;
+export const nameOf = (path: string) => path.split(/[/\\]/).at(-1) ?? path;
+export const clockTime = (timeMs: number) => new Date(timeMs).toLocaleTimeString('en-GB');
 export const heading = (text: string) => h('h2', {}, text);
 export const row = (left: Content, right: Content) => h('div.row', {}, left, h('span.number', {}, right));
 export const clipped = (text: string) => h('span.clip', { title: text }, text);

@@ -182,7 +182,5 @@ it("the gate's page shows every criterion, a missing bound included, and keeps n
     notes: [HOSTILE],
   });
   expectPlain(html.replaceAll('src=x', ''));
-  expect(words(html)).toMatch(
-    /INCONCLUSIVE.*return\|unknown\|Too wide.\|1.5\|limit -2\|cost.wall\|pass.*1.5 \(– to 9\)/,
-  );
+  expect(words(html)).toMatch(/INCONCLUSIVE.*return\|unknown\|Too wide.\|1.5\|limit -2\|cost.wall\|pass.*It ran/);
 });
