@@ -128,10 +128,11 @@ function checksOf(name, rows) {
 
 export default async ({ small, seed = 2000 }) => {
   const size = small
-    ? { tables: 1, tableCount: 16, episodes: 12, truthEpisodes: 2, circleCount: 8 }
+    ? { tables: 1, tableCount: 12, episodes: 12, truthEpisodes: 2, circleCount: 8 }
     : { tables: 24, tableCount: 20, episodes: 40, truthEpisodes: 8, circleCount: 25 };
   const rows = [];
-  for (const index of range(size.tables)) {
+  // The small run takes a table whose first few candidates include a clearly better one and some over budget.
+  for (const index of small ? [4] : range(size.tables)) {
     const options = { episodes: index % 2 ? 200 : 600, count: size.tableCount, seed: seed + index };
     rows.push(...(await gateAll('Tabular', await tableCase(options, seededRandom(seed, index)))));
   }
