@@ -8,7 +8,7 @@ export const gateSchema = z.strictObject({
     .min(0)
     .max(1)
     .default(0.05)
-    .describe("The same as a share of the incumbent's return, where there is no margin"),
+    .describe('Without a margin, the same as a share of what the incumbent earns on its own steps'),
   confidence: z.number().min(0.6).max(0.999).default(0.95).describe('The level of each one-sided bound'),
   costLimits: z
     .record(z.string(), z.number().min(0))

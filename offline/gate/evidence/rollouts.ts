@@ -113,7 +113,7 @@ export const pairedRollouts: Evidence = {
     }
     const shield = actsAlone(context)
       ? ''
-      : ` The backup takes ${percent(figures.overridden)} of its steps, and ${percent(figures.incumbentOverridden)} of the incumbent's.`;
+      : ` The backup takes ${percent(figures.overridden)} of its steps, and ${percent(figures.incumbentOverridden)} of the incumbent's, which do not count towards marginShare.`;
     return {
       intervals,
       binding,
