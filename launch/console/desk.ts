@@ -6,7 +6,6 @@ import type { NumberedEvent, PageRequest, Snapshot } from './protocol.js';
 import { MAX_ACTUATORS } from './trace.js';
 
 const KEPT_EVENTS = 100;
-const SHOWN_EPISODES = 24;
 /** A request that was held up on its way must not set a robot moving long after its operator asked. */
 const MAX_VIEW_AGE_MS = 5000;
 /** These make a robot no bolder, so they are obeyed however late they come. */
@@ -47,7 +46,7 @@ export class Desk {
       explorer,
       hasBackup: backup !== undefined,
       episodeCount: statistics.episodeCount,
-      episodes: statistics.episodes.slice(-SHOWN_EPISODES),
+      lastEpisode: statistics.episodes.at(-1),
       sketch: stopping ? undefined : parts.adapter.sketch?.(),
     };
   }
@@ -70,7 +69,7 @@ export class Desk {
   #keep(event: RunEvent): void {
     const { kind, op, mode, timeMs } = event;
     if (op === 'estop' || op === 'pause' || (kind === 'mode' && mode === 'fault')) this.#haltedMs = timeMs;
-    // Episodes travel in the snapshot, and a joystick's stream of commands would push out everything else.
+    // The last episode travels in the snapshot, and a joystick's stream of commands would push out everything else.
     if (kind === 'episode' || kind === 'summary' || (op === 'set' && event.ok)) return;
     if (this.#events.push({ ...event, number: ++this.#eventCount }) > KEPT_EVENTS) this.#events.shift();
   }

@@ -41,7 +41,7 @@ export function metricsText(snapshot: Snapshot): string {
     ...family('budget_limit', 'The budget.', budget('limit')),
     ...family('deficit_spent', 'Reward given up for exploring.', deficit?.spent),
     ...family('deficit_limit', 'Reward that exploring may give up.', deficit?.limit),
-    ...family('last_episode_return', 'The return of the last episode that ended.', snapshot.episodes.at(-1)?.return),
+    ...family('last_episode_return', 'The return of the last episode that ended.', snapshot.lastEpisode?.return),
     ...family('on_probation', '1 while a new policy is on probation.', Number(swap.probation !== undefined)),
     ...family('resident_memory_bytes', 'Of the whole process.', process.memoryUsage.rss()),
     '',

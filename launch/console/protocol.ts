@@ -19,8 +19,7 @@ export interface Snapshot extends RunStatus {
   explorer?: string;
   hasBackup: boolean;
   episodeCount: number;
-  /** The last few. */
-  episodes: EpisodeResult[];
+  lastEpisode?: EpisodeResult;
   sketch?: Sketch;
 }
 

@@ -64,7 +64,7 @@ class ConsoleThread implements OperatorConsole {
         name: 'console',
         workerData: this.#data,
         execArgv: [],
-        resourceLimits: { maxYoungGenerationSizeMb: 2, maxOldGenerationSizeMb: 48 },
+        resourceLimits: { maxYoungGenerationSizeMb: 1, maxOldGenerationSizeMb: 20 },
       });
       let listened = false;
       let problem = 'its thread ended';

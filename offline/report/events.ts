@@ -13,7 +13,7 @@ export const MODE_LOOKS: Record<string, Pick<Told, 'label' | 'tone'>> = {
   running: { label: 'running', tone: 'good' },
   paused: { label: 'paused', tone: 'warn' },
   fault: { label: 'fault', tone: 'bad' },
-  estop: { label: 'e-stop', tone: 'bad' },
+  estop: { label: 'e-stopped', tone: 'bad' },
 };
 
 /** These leave an event of their own when they are refused. */

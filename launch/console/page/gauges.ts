@@ -57,8 +57,7 @@ function gauge(label: string, scope: string, spent: number, limit: number): Cont
 }
 
 export function budgetsView({ snapshot }: View): Content {
-  const { budgets, deficit, episode, step, episodeReturn, episodes } = snapshot;
-  const last = episodes.at(-1);
+  const { budgets, deficit, episode, step, episodeReturn, lastEpisode: last } = snapshot;
   return [
     heading('Budgets'),
     budgets.map(({ cost, scope, spent, limit }) => gauge(cost, SCOPES[scope], spent, limit)),

@@ -66,7 +66,7 @@ export function alertView({ link, snapshot, silenceMs }: Connection): Content {
       );
     default: {
       if (snapshot?.mode !== 'fault' && snapshot?.mode !== 'estop') return undefined;
-      const title = snapshot.mode === 'fault' ? 'Fault' : 'Stopped';
+      const title = snapshot.mode === 'fault' ? 'Fault' : 'E-stop latched';
       return alert('bad', title, `${sentence(snapshot.reason)} To move again, clear it and then arm.`);
     }
   }

@@ -77,7 +77,7 @@ export function timelineView(view: View, width: number): Content {
     const labelled = at < taken;
     if (labelled) taken = at - LETTER_WIDTH * told.label.length - 6;
     const label = labelled && h('text.marker-label', { x: at - 4, y: 12, 'text-anchor': 'end' }, told.label);
-    return h('g', { class: told.tone }, h('path.marker', { d: `M${at} 2V${bottom}` }), label);
+    return h('g', { class: told.tone }, h('path.marker', { d: `M${at} ${labelled ? 2 : TOP}V${bottom}` }), label);
   });
   const times = [0, 5, 10, 15, 20].map((agoS) =>
     h(

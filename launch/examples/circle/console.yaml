@@ -7,6 +7,9 @@ name: circle-console
 limits:
   maxMisses: 50 # a browser that starts on the same small computer must not fault the demo
 
+swap:
+  gate: { margin: 30 } # the return that a candidate may lose: a little under 5% of an episode's
+
 console:
   # The baseline's recipe and data with another seed (train.py --seed 1). It is about as good, not better.
   bundles: [candidate]
