@@ -66,7 +66,9 @@ export class Routes {
     const events = link.eventsAfter(Number(query.get('event')));
     const state: Omit<State, 'samples'> = { version: 1, snapshot, offered: this.offer.bundles, events };
     const samples = link.samplesAfter(Number(query.get('afterMs')));
-    return { type: 'application/json', body: `${JSON.stringify(state).slice(0, -1)},"samples":${samples}}` };
+    // As bytes at once: many pages may be waiting for the whole history, and this thread's heap is small.
+    const body = Buffer.from(`${JSON.stringify(state).slice(0, -1)},"samples":${samples}}`);
+    return { type: 'application/json', body };
   }
 
   /** A latched fault or e-stop is healthy: a supervisor that restarted the process would clear it. */

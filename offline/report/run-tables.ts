@@ -8,6 +8,8 @@ import type { DeploymentTally, RunRow, Tally } from './tally.js';
 import { bar, card, chip, counted, duration, figure, legend, note, share, type Tone, table } from './widgets.js';
 
 const ACTORS = SOURCES.slice(0, SOURCES.indexOf('safe') + 1);
+/** A handful of episodes can agree by chance, which makes their interval look far too narrow. */
+const LEAST_EPISODES = 10;
 
 export const utc = (timeMs: number) => new Date(timeMs).toISOString().replace('T', ' ').slice(0, 19);
 const spread = ({ estimate, high }: Interval) => (Number.isFinite(high) ? ` ± ${figure(high - estimate)}` : '');
@@ -80,7 +82,9 @@ function difference(mean: Mean, from: Mean, better: 1 | -1): Content {
   const word = estimate > 0 ? 'higher' : 'lower';
   const verdict =
     low > 0 || high < 0 ? chip(estimate * better > 0 ? 'good' : 'bad', word) : chip('plain', 'no clear difference');
-  return [`${estimate > 0 ? '+' : ''}${figure(estimate)}${spread(interval)} `, verdict];
+  const enough = Math.min(mean.count, from.count) >= LEAST_EPISODES;
+  const amount = `${estimate > 0 ? '+' : ''}${figure(estimate)}${spread(interval)} `;
+  return [amount, enough ? verdict : chip('plain', 'too few episodes')];
 }
 
 export function comparison(tally: Tally): Content {

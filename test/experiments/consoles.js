@@ -10,7 +10,6 @@ import { mean, round } from './harness.js';
 
 const POLL_MS = 160;
 const READERS = 9;
-const MAX_GROWTH = 0.05;
 
 async function begin(label, settings) {
   const out = scratch();
@@ -57,6 +56,8 @@ async function stall({ host, port, token }, isOpen) {
 
 export default async ({ small }) => {
   const seconds = small ? 8 : 180;
+  // Until V8 has given back the heap of the start, which takes up to 100 s, like processes differ by 20 MB.
+  const maxGrowth = small ? 0.15 : 0.05;
   const runs = await Promise.all([
     begin('console off', ['console=false']),
     begin('served, none open', []),
@@ -128,9 +129,9 @@ export default async ({ small }) => {
         holds: watched.deadlineMisses <= off.deadlineMisses + noise,
       },
       {
-        claim: `Opening them adds at most ${100 * MAX_GROWTH}% to the process's memory`,
+        claim: `Opening them adds at most ${100 * maxGrowth}% to the process's memory`,
         measured: `${watched.endMb} MB against ${unopened.endMb} MB`,
-        holds: watched.endMb <= (1 + MAX_GROWTH) * unopened.endMb,
+        holds: watched.endMb <= (1 + maxGrowth) * unopened.endMb,
       },
     ],
   };

@@ -179,7 +179,6 @@ it('on a tablet, shows a fault and a lost connection, and delivers an e-stop onc
   await page.evaluate(() => scrollTo(0, 0));
 
   // A frozen process closes no connection, so only the page's own clock can tell.
-  robot.silent = true;
   run.child.kill('SIGSTOP');
   await sees('alerts', 'Connection lost');
   expect([await page.locator('#mode').textContent(), await button('Pause').isDisabled()]).toEqual(['unknown', true]);

@@ -8,7 +8,9 @@ limits:
   maxMisses: 50 # a browser that starts on the same small computer must not fault the demo
 
 swap:
-  gate: { margin: 30 } # the return that a candidate may lose: a little under 5% of an episode's
+  # The return that a candidate may lose, of about 630. It is looser than the default, about 4 here, which the
+  # demo's few episodes are too little evidence for.
+  gate: { margin: 15 }
 
 console:
   # The baseline's recipe and data with another seed (train.py --seed 1). It is about as good, not better.

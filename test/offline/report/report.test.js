@@ -75,9 +75,15 @@ describe('a report', () => {
     expectPlain(html.replaceAll('src=x', ''));
     // Student's t is 4.303 with 2 degrees of freedom and 2.776 with 4, and each deviation is 1.
     expect(words(html)).toMatch(/\|3\|2 ± 2.48\|2 ± 0\|0\|4\|.*\|3\|12 ± 2.48\|/);
-    expect(words(html)).toContain('against 1. first|+10 ± 2.27 |higher|0 ± 0 |no clear difference');
+    expect(words(html)).toContain('against 1. first|+10 ± 2.27 |too few episodes|');
     expect(words(html)).toContain('1 of 8 episodes went over the budget of 2.');
     expect(words(html)).toContain('Budget left: wall');
+
+    for (const [name, earned] of Object.entries({ first: 2, [HOSTILE]: 12 })) {
+      deploy(name);
+      for (let i = 0; i < 7; i++) episode(earned, 2);
+    }
+    expect(words(reportHtml(tally))).toMatch(/\|\+10 ± [\d.]+ \|higher\|0 ± 0 \|no clear difference/);
   });
 
   it('stays small however many episodes, reasons, events and deployments there are, and loses no overspend', () => {

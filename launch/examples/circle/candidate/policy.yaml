@@ -8,4 +8,4 @@ observation:
   - { signal: joint_vel, elements: [x, y] }
 action: { names: [x, y], clip: [-1, 1] }
 estimators:
-  valueBounds: { type: critics, upperValue: value.onnx, lowerQ: q.onnx, margin: 0.05 }
+  valueBounds: { type: critics, upperValue: value.onnx, lowerQ: q.onnx, margin: 0.7 }
