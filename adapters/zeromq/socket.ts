@@ -12,7 +12,9 @@ export function socketOptions({ maxMessageBytes }: ZeromqSettings, { ipv6 }: End
     // Sending never waits, and little can queue: an old command or frame is worse than none.
     sendTimeout: 0,
     sendHighWaterMark: 16,
-    receiveHighWaterMark: 32,
+    // Unbounded, because libzmq aborts the process if a connection drops while this queue is full. It is emptied on
+    // every turn of the event loop, so it grows only while the thread is stalled.
+    receiveHighWaterMark: 0,
     // Long enough for the last safe command to leave.
     linger: 200,
     maxMessageSize: 2 * maxMessageBytes,

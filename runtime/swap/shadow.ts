@@ -11,7 +11,7 @@ export interface ShadowReport {
   steps: number;
   /** Steps that it sat out because it had not finished an earlier one. */
   skipped: number;
-  /** Over steps, the largest difference in any element between its command and the one that the robot got. */
+  /** Over steps, the largest difference in any element between its proposed command and the incumbent's. */
   disagreement: { mean: number; max: number };
   computeUs: { p50: number; p99: number };
   /** For each shield, the steps on which it would have changed or refused an action. */
@@ -25,7 +25,7 @@ export interface ShadowReport {
 /** A candidate that decides on the live frames. Nothing that it decides is sent or charged. */
 export class Shadow {
   readonly #input: TickInput;
-  readonly #executed: Float64Array;
+  readonly #incumbents: Float64Array;
   readonly #computeUs = createHistogram();
   readonly #overrides: number[];
   readonly #sources = SOURCES.map(() => 0);
@@ -45,15 +45,15 @@ export class Shadow {
     waitMs: number,
   ) {
     this.#input = createStruct(inputFields(world));
-    this.#executed = new Float64Array(world.robot.action.names.length);
+    this.#incumbents = new Float64Array(world.robot.action.names.length);
     this.#overrides = controller.deployment.shields.map(() => 0);
     this.#waitMs = waitMs;
   }
 
   /** Collects the answer to the last step, and asks about this one. */
-  follow({ input, outcome }: Tick, memory: Memory): void {
+  follow({ input, decision, outcome }: Tick, memory: Memory): void {
     this.#failure ??= this.controller.failure;
-    if (this.#failure !== undefined || !outcome.inEpisode || input.end) return;
+    if (this.#failure !== undefined || !outcome.inEpisode || !outcome.decided || input.end) return;
     this.#restart ||= input.restart === 1;
     if (this.#asked && !this.#collect()) {
       this.#skipped++;
@@ -62,7 +62,7 @@ export class Shadow {
     this.#input.raw.set(input.raw);
     this.#input.restart = Number(this.#restart);
     this.#restart = false;
-    this.#executed.set(outcome.command);
+    this.#incumbents.set(decision.proposedCommand);
     this.#asked = this.controller.request(this.#input, memory);
   }
 
@@ -91,8 +91,8 @@ export class Shadow {
     this.#failure = decision.failure.get() || undefined;
     if (this.#failure !== undefined) return false;
     let gap = 0;
-    for (let i = 0; i < this.#executed.length; i++)
-      gap = Math.max(gap, Math.abs(decision.command[i] - this.#executed[i]));
+    for (let i = 0; i < this.#incumbents.length; i++)
+      gap = Math.max(gap, Math.abs(decision.proposedCommand[i] - this.#incumbents[i]));
     for (let i = 0; i < this.#overrides.length; i++) if (decision.verdicts[i]) this.#overrides[i]++;
     this.#steps++;
     this.#sum += gap;
@@ -115,7 +115,7 @@ export function describeShadow({
   const shields = Object.entries(overrides).map(([shield, count]) => `${shield} ${count}`);
   return [
     `${name} shadowed ${steps} steps${skipped ? ` and was too slow for ${skipped}` : ''}`,
-    `its commands differed by ${disagreement.mean.toPrecision(3)} on average and ${disagreement.max.toPrecision(3)} at most`,
+    `its proposals differed by ${disagreement.mean.toPrecision(3)} on average and ${disagreement.max.toPrecision(3)} at most`,
     `it decided in ${computeUs.p50} us (p99 ${computeUs.p99} us)`,
     `overrides: ${shields.join(', ')}`,
     ...(failure === undefined ? [] : [`it would have faulted: ${failure}`]),

@@ -75,6 +75,19 @@ describe('a robot in motion', () => {
   });
 });
 
+it('survives being suspended for longer than the robot keeps its connection, and faults', async () => {
+  const robot = await connected();
+  const run = operate(cartLaunch(robot, { limits }), ['--arm']);
+  await cruising(robot);
+  run.child.kill('SIGSTOP');
+  await sleep(4000);
+  run.child.kill('SIGCONT');
+  expect((await run.status(({ mode }) => mode === 'fault')).reason).toMatch(/the loop stalled/);
+  await run.insist('clear');
+  await run.insist('arm');
+  await until(() => robot.commands.at(-1).values[0] > 0.79 && performance.now() - robot.commands.at(-1).atMs < 100);
+});
+
 describe('an operator', () => {
   it('arms, pauses, e-stops and clears with belay ctl, and the log says who', async () => {
     const robot = await connected();
