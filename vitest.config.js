@@ -4,8 +4,8 @@ const shared = { testTimeout: 60_000, hookTimeout: 60_000, setupFiles: ['test/se
 
 export default defineConfig({
   test: {
-    // Several suites run real-time loops in child processes; files side by side would steal their deadlines.
-    fileParallelism: false,
+    // Several suites run real-time loops in child processes. They allow for a busy machine, but not for a swamped one.
+    maxWorkers: 2,
     coverage: { include: ['shields/**/*.ts'], reporter: [['text', { skipFull: true }]], thresholds: { 100: true } },
     projects: [
       {
@@ -18,7 +18,15 @@ export default defineConfig({
       },
       { test: { ...shared, name: 'shields', include: ['test/shields/**/*.test.js'] } },
       { test: { ...shared, name: 'interop', include: ['test/interop/**/*.test.js'], testTimeout: 240_000 } },
-      { test: { ...shared, name: 'ros2', include: ['test/ros2/**/*.test.js'], testTimeout: 120_000 } },
+      {
+        test: {
+          ...shared,
+          name: 'ros2',
+          fileParallelism: false,
+          include: ['test/ros2/**/*.test.js'],
+          testTimeout: 120_000,
+        },
+      },
     ],
   },
 });

@@ -1,4 +1,6 @@
 /** What the command line shows: results on stdout, logs and progress on stderr. */
+import { write } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { InvalidArgumentError } from 'commander';
 import { type Logger, pino } from 'pino';
 
@@ -7,9 +9,50 @@ const LEVELS: Record<number, string> = { 40: 'warning: ', 50: 'error: ' };
 let progressShown = false;
 let progressAtMs = Number.NEGATIVE_INFINITY;
 
+const MAX_WAITING_LINES = 1000;
+/** Set while output goes through the thread pool: the writes so far, and how many of them are not done. */
+let background: { written: Promise<void>; waiting: number } | undefined;
+
+async function writeOffThread(text: string): Promise<void> {
+  for (let rest = Buffer.from(text); rest.length > 0; ) {
+    const count = await new Promise<number>((resolve) => {
+      write(process.stderr.fd, rest, (error, written) =>
+        resolve(!error ? written : error.code === 'EAGAIN' ? 0 : rest.length),
+      );
+    });
+    if (count === 0) await sleep(50);
+    rest = rest.subarray(count);
+  }
+}
+
+function show(text: string): void {
+  const queue = background;
+  if (!queue) {
+    process.stderr.write(text);
+  } else if (queue.waiting < MAX_WAITING_LINES) {
+    queue.waiting++;
+    queue.written = queue.written.then(() => writeOffThread(text)).then(() => void queue.waiting--);
+  }
+}
+
+/**
+ * Node writes to a terminal or a pipe synchronously, so Ctrl-S or a reader that has stalled would stall the control
+ * loop. Until `work` is done, output is written by another thread, and dropped if too much of it waits.
+ */
+export async function withoutBlocking<Result>(work: Promise<Result>): Promise<Result> {
+  const queue = { written: Promise.resolve(), waiting: 0 };
+  background = queue;
+  try {
+    return await work;
+  } finally {
+    await queue.written;
+    background = undefined;
+  }
+}
+
 function writeLine(line: string): void {
   endProgress();
-  process.stderr.write(line);
+  show(line);
 }
 
 /** Plain lines for people; set `BELAY_LOG=json` for pino's own records. */
@@ -33,12 +76,12 @@ export function progress(text: string): void {
     log.info(text);
     return;
   }
-  process.stderr.write(CLEAR_LINE + text.slice(0, (process.stderr.columns || 120) - 1));
+  show(CLEAR_LINE + text.slice(0, (process.stderr.columns || 120) - 1));
   progressShown = true;
 }
 
 export function endProgress(): void {
-  if (progressShown) process.stderr.write(CLEAR_LINE);
+  if (progressShown) show(CLEAR_LINE);
   progressShown = false;
 }
 

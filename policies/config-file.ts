@@ -41,7 +41,14 @@ export class ConfigFile {
     this.#document = parseDocument(text, { lineCounter: this.#lines, prettyErrors: false, merge: true });
     const [error] = this.#document.errors;
     if (error) {
-      throw new InputError(error.message, { file, line: this.#lines.linePos(error.pos[0]).line, fix: 'Fix the YAML' });
+      const { line } = this.#lines.linePos(error.pos[0]);
+      const invisible = text
+        .split('\n', line + 1)
+        .slice(line - 1)
+        .join()
+        .includes('\u00a0');
+      const fix = invisible ? 'Replace the no-break space there with a plain one' : 'Fix the YAML';
+      throw new InputError(error.message, { file, line, fix });
     }
     try {
       this.data = this.#document.toJS({ maxAliasCount: 100 });

@@ -1,7 +1,7 @@
 import { type Adapter, type Command, messageOf } from '../adapters/types.js';
 import { seededRandom } from '../policies/random.js';
 import type { World } from '../policies/types.js';
-import { INVALID, type Limits } from '../shields/limits.js';
+import { INVALID, type Limits, WITHIN } from '../shields/limits.js';
 import type { Memory } from '../shields/memory.js';
 import type { Commands } from './commands.js';
 import type { ControllerLink } from './controller/link.js';
@@ -229,7 +229,10 @@ export class Loop {
     outcome.decided = 1;
     if (decision.failure.get()) return this.#fail(decision.failure.get());
     if (input.end) return true;
-    if (limits.apply(decision.command, input.previousCommand, input.rampTicks) >= INVALID) {
+    const limited = limits.apply(decision.command, input.previousCommand, input.rampTicks);
+    // Only a faulty controller's command changes here, and its logged action then no longer describes the step.
+    if (limited !== WITHIN) outcome.inEpisode = 0;
+    if (limited >= INVALID) {
       return this.#fail('the controller decided on a command that is not finite or not a valid choice');
     }
     controller.accept(memory);

@@ -266,7 +266,7 @@ export class Session extends EventEmitter<SessionEvents> {
   #afterModeChange(): void {
     const { mode, reason, latched } = this.modes;
     this.record('mode', { mode, reason });
-    // A terminal can block its writer, so the safe action goes out first.
+    // Later, so that the safe action goes out first.
     if (latched) queueMicrotask(() => this.parts.log.warn(`${mode}: ${reason}`));
     else if (!this.#stopping) queueMicrotask(() => this.parts.log.info(`${mode}: ${reason}`));
     if (mode === 'fault' && this.settings.onFault === 'exit') this.#stopping = true;

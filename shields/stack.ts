@@ -56,6 +56,7 @@ export class ShieldStack {
   /** Makes `candidate` the next step towards the safe action. */
   retreat(candidate: Candidate, { input }: Situation): void {
     this.limits.safeCommand(candidate.command, input.previousCommand, false);
+    this.limits.apply(candidate.command, input.previousCommand, input.rampTicks);
     this.#toAction(candidate.command, candidate.action);
   }
 }

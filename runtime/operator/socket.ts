@@ -1,5 +1,5 @@
 /** The operator API over a Unix socket: one JSON request a line in, one JSON reply a line out. */
-import { readdirSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import { connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import {
@@ -24,8 +24,22 @@ function onLines(socket: Socket, maxLength: number, handle: (line: string) => vo
   });
 }
 
+function isAlive(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code !== 'ESRCH';
+  }
+}
+
+/** Also sweeps up after runs that were killed. */
 export function defaultSocketPath(name: string): string {
-  return join(socketFolder(), `${name.slice(0, 30)}-${process.pid}.sock`);
+  const folder = socketFolder();
+  for (const file of readdirSync(folder)) {
+    const pid = /-(\d+)\.sock$/.exec(file)?.[1];
+    if (pid && !isAlive(Number(pid))) rmSync(join(folder, file), { force: true });
+  }
+  return join(folder, `${name.slice(0, 30)}-${process.pid}.sock`);
 }
 
 export async function serveOperator(operator: Pick<OperatorPort, 'request'>, path: string): Promise<Server> {

@@ -1,18 +1,21 @@
 /**
- * Every experiment, by the name of its module. `small` says where CI runs its small, seeded version; one without it
- * measures time or memory, and so is no test. `assets` marks those that need the third-party policies.
+ * Every experiment, by the name of its module. `npm test` runs a small, seeded version of those marked `small`. The
+ * others measure time or memory, or need PyTorch, and the interop suite runs the tutorial in place of the cycle.
+ * `assets` marks those that need the third-party policies.
  */
 export const EXPERIMENTS = {
-  circle: { small: 'unit' },
-  inventory: { small: 'unit' },
-  'meta-episodes': { small: 'unit' },
-  'go1-falls': { small: 'unit', assets: true },
-  'fitted-shields': { small: 'unit' },
-  'nav-chambers': { small: 'unit' },
-  bandit: { small: 'unit' },
-  'importance-weights': { small: 'unit' },
-  gate: { small: 'unit' },
-  'fault-campaign': { small: 'unit' },
+  circle: { small: true },
+  inventory: { small: true },
+  'meta-episodes': { small: true },
+  'go1-falls': { small: true, assets: true },
+  'fitted-shields': { small: true },
+  'nav-chambers': { small: true },
+  bandit: { small: true },
+  'importance-weights': { small: true },
+  gate: { small: true },
+  'fault-campaign': { small: true },
+  'circle-cycle': {},
+  consoles: {},
   swaps: { assets: true },
   'export-scale': {},
 };

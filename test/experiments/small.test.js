@@ -3,7 +3,7 @@ import { hasAssets, start } from '../support.js';
 import { EXPERIMENTS } from './list.js';
 
 const names = Object.entries(EXPERIMENTS).flatMap(([name, { small, assets }]) =>
-  small === 'unit' && (!assets || hasAssets(name)) ? name : [],
+  small && (!assets || hasAssets(name)) ? name : [],
 );
 
 it.each(names)(

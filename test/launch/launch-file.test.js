@@ -57,6 +57,7 @@ describe('a launch file', () => {
     [`${BASE}plugins: [missing.js]`, /:9: plugins\[0\]: cannot be loaded/],
     [BASE.replace('50', 'TODO').replace('0.25', 'TODO'), /line 2: rateHz\n {2}line 5: limits.rampS/],
     [Buffer.from(`${BASE}# caf\xe9`, 'latin1'), /:9: is not valid UTF-8. Save it as UTF-8/],
+    [BASE.replace('name: ', 'name:\u00a0'), /:1: .*no-break space/],
     ['', /is not a launch file/],
     [`a: ${'['.repeat(100_000)}`, /nests deeper than 32/],
     [`${'- '.repeat(100_000)}a`, /nests deeper than 32/],
