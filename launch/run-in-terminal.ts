@@ -6,7 +6,7 @@ import { Launch, type LaunchOptions } from './launch-file.js';
 import { terminalOptions } from './launch-flags.js';
 import { Run } from './run.js';
 import { progressLine } from './run-display.js';
-import { log, progress } from './terminal.js';
+import { log, progress, withoutBlocking } from './terminal.js';
 
 export type RunFlags = LaunchOptions & { arm?: boolean; json?: boolean };
 
@@ -41,7 +41,7 @@ export async function runInTerminal(file: string, flags: RunFlags, options = ter
     },
     process.stderr.isTTY ? 200 : 2001,
   );
-  const summary = await run.finished.finally(() => clearInterval(timer));
+  const summary = await withoutBlocking(run.finished).finally(() => clearInterval(timer));
   process.exitCode = summary.ok ? 0 : 1;
   return summary;
 }
