@@ -141,6 +141,23 @@ describe('an operator', () => {
     }
   });
 
+  it('swaps a policy and rolls it back', async () => {
+    const { peer, run } = await robot();
+    run('--arm', ...set({ swap: '{gate: false, probation: false}' }));
+    await commanded(peer, [0.25, 0.5]);
+    const crossed = linearModel([
+      [0, 1],
+      [1, 0],
+    ]);
+    const value = { type: 4, string_value: join(scratch({ 'crossed.onnx': crossed }), 'crossed.onnx') };
+    await peer('call', 'belay/swap', 'rcl_interfaces/srv/SetParametersAtomically', {
+      parameters: [{ name: 'bundle', value }],
+    });
+    await commanded(peer, [0.5, 0.25]);
+    expect((await peer.trigger('rollback')).success).toBe(true);
+    await commanded(peer, [0.25, 0.5]);
+  });
+
   it('gets the answer of the run to a swap, and only the services that are switched on', async () => {
     const { namespace, peer, run } = await robot({ services: ['estop', 'swap'] });
     const running = run();
