@@ -31,7 +31,9 @@ function noticeOf(name) {
 }
 
 export default {
-  input: Object.fromEntries(['launch/cli', ...commands, ...threads].map((name) => [name, `dist/${name}.js`])),
+  input: Object.fromEntries(
+    ['launch/cli', 'launch/program', ...commands, ...threads].map((name) => [name, `dist/${name}.js`]),
+  ),
   platform: 'node',
   external: (id) => !/^([./]|dist\/)/.test(id) && !JOINED.some((name) => id === name || id.startsWith(`${name}/`)),
   output: { dir: 'dist/joined', cleanDir: true },

@@ -14,6 +14,7 @@ export { type GateOptions, type GateReport, gate } from '../offline/gate/gate.js
 export { type LedgerReport, readLedger } from '../offline/log/ledger.js';
 export { type LoggedTick, type LogRecord, readLog } from '../offline/log/read-log.js';
 export { findRuns } from '../offline/log/runs.js';
+export { type ReportResult, writeReport } from '../offline/report/report.js';
 export type { Episode } from '../offline/types.js';
 export { loadBundle } from '../policies/bundle.js';
 export { hashBundle } from '../policies/bundle-files.js';
@@ -46,6 +47,7 @@ export type {
 export { ADMITTED } from '../shields/types.js';
 export { type CheckReport, checkLaunch } from './check.js';
 export { type OperatorConsole, serveConsole } from './console/serve.js';
+export type { ConsoleOptions } from './console/settings.js';
 export { Launch, type LaunchOptions } from './launch-file.js';
 export { Run, type RunOptions } from './run.js';
 export { serveSimulator } from './sim.js';
