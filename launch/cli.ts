@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-import { prestartControllerThread } from '../runtime/controller/thread.js';
+import { keepControllerThread } from '../runtime/controller/thread.js';
 
 // Before anything else is loaded, so that the two threads load their code side by side.
-if (process.argv[2] === 'run') prestartControllerThread();
+if (process.argv[2] === 'run') keepControllerThread();
 await import('./program.js');

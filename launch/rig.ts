@@ -1,5 +1,6 @@
 import type { Adapter, Logger, OperatorPort } from '../adapters/types.js';
 import type { World } from '../policies/types.js';
+import { dropSpareControllerThread } from '../runtime/controller/thread.js';
 import { WorkerController } from '../runtime/controller/worker.js';
 import { checkSettings, type SessionSettings } from '../runtime/session.js';
 import { Roster } from '../runtime/swap/roster.js';
@@ -62,6 +63,7 @@ async function resume(launch: Launch, roster: Roster, log: Logger | undefined): 
 export async function openRig(launch: Launch, options: RigOptions, cleanup: Cleanup): Promise<Rig> {
   const roster = new Roster(launch.controllerSpec, launch.stateDir);
   const resumed = await resume(launch, roster, options.log);
+  cleanup.add({ close: dropSpareControllerThread });
   const giveUp = new AbortController();
   const abort = options.abort ? AbortSignal.any([options.abort, giveUp.signal]) : giveUp.signal;
   const loading = WorkerController.load(roster.specOf(resumed?.active ?? {}));

@@ -123,8 +123,8 @@ export class Run implements OperatorPort {
     await swapper.resume();
     const scheduler = new Scheduler(config.realtime, (message) => session.warn(message));
     scheduler.favourLoop();
-    scheduler.favour(controller.thread);
-    session.on('deploy', ({ thread }) => scheduler.favour(thread));
+    scheduler.favourController(controller.thread);
+    session.on('deploy', ({ thread }) => scheduler.favourController(thread));
     cleanup.add(session.statistics.watchGc());
     if (config.clock === 'realtime' && !adapter.stepsOnCommand) await nextFrame(rig, session.timing.periodMs);
     port.handOver(operator);

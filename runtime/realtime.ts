@@ -13,7 +13,7 @@ export const realtimeSchema = z.strictObject({
   cpus: z.array(z.int().min(0).max(1023)).min(1).optional().describe('The processors that those threads may run on'),
 });
 
-const SCHED_FIFO = 1;
+const [SCHED_OTHER, SCHED_FIFO] = [0, 1];
 /** Keeps the priority from threads and processes started later, such as a candidate that is loading, or the gate. */
 const SCHED_RESET_ON_FORK = 0x40000000;
 /** The threads of ZeroMQ and Cyclone DDS that a frame passes through. */
@@ -33,6 +33,7 @@ export function kernelThreadId(): number | undefined {
 export class Scheduler {
   readonly #config: z.output<typeof realtimeSchema>;
   readonly #warn: (message: string) => void;
+  #controller: number | undefined;
   readonly #said = new Set<string>();
   #system:
     | { setPriority: (...args: unknown[]) => number; pin: (...args: unknown[]) => number; errno(): number }
@@ -67,10 +68,18 @@ export class Scheduler {
       }
     };
     const transport = readdirSync('/proc/self/task').filter((thread) => TRANSPORT_THREADS.test(nameOf(thread)));
-    for (const thread of [process.pid, ...transport]) this.favour(Number(thread));
+    for (const thread of [process.pid, ...transport]) this.#favour(Number(thread));
   }
 
-  favour(thread: number | undefined): void {
+  /** A controller's thread, in place of the last one: that may go on to load a candidate, which must not be urgent. */
+  favourController(thread: number | undefined): void {
+    if (this.#controller !== undefined)
+      this.#system?.setPriority(this.#controller, SCHED_OTHER | SCHED_RESET_ON_FORK, Int32Array.of(0));
+    this.#controller = thread;
+    this.#favour(thread);
+  }
+
+  #favour(thread: number | undefined): void {
     const system = this.#system;
     if (!system || thread === undefined) return;
     const { priority, cpus } = this.#config;

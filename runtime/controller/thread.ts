@@ -1,3 +1,7 @@
+/**
+ * Threads for controllers, with one kept spare. A new thread spends about a second of processor time on loading and
+ * compiling code, which a live loop would feel on a small machine; one that has served before needs a tenth of that.
+ */
 import { Worker } from 'node:worker_threads';
 import { workerPath } from '../package.js';
 
@@ -5,26 +9,32 @@ let spare: Worker | undefined;
 
 function spawn(): Worker {
   // A small young generation keeps both the memory and each collection's pause small.
-  return new Worker(workerPath('runtime/controller/worker-main'), {
-    execArgv: [],
-    resourceLimits: { maxYoungGenerationSizeMb: 4 },
-  });
-}
-
-/** Starts a controller's thread ahead of need, so that it loads its code while this thread reads the launch file. */
-export function prestartControllerThread(): void {
-  spare ??= spawn()
+  const resourceLimits = { maxYoungGenerationSizeMb: 4 };
+  const worker = new Worker(workerPath('runtime/controller/worker-main'), { execArgv: [], resourceLimits });
+  // Whoever holds the thread reports its errors. A spare that has died is only forgotten.
+  return worker
     .on('error', () => {})
     .on('exit', () => {
-      spare = undefined;
+      if (spare === worker) spare = undefined;
     });
-  spare.unref();
 }
 
-/** A thread that waits to be told what to load. */
+/** Keeps a thread that waits to be told what to load: by default a new one, ahead of need. */
+export function keepControllerThread(worker = spawn()): void {
+  void spare?.terminate();
+  spare = worker;
+  worker.unref();
+}
+
 export function takeControllerThread(): Worker {
   const worker = spare ?? spawn();
   spare = undefined;
   worker.ref();
   return worker;
+}
+
+export async function dropSpareControllerThread(): Promise<void> {
+  const worker = spare;
+  spare = undefined;
+  await worker?.terminate();
 }

@@ -27,12 +27,14 @@ export interface WarmUpOptions {
   targetUs: number;
   /** How long to hold the thread for an answer. With 0 it can run beside a live loop. */
   blockMs: number;
+  /** Resolves when the next round may begin. By default at once. */
+  turn?: () => Promise<unknown>;
 }
 
 /** Has a controller decide on real frames and throws the decisions away, so that its first real one is not its slowest. */
 export async function warmUp(
   controller: ControllerLink,
-  { world, live, memory, targetUs, blockMs }: WarmUpOptions,
+  { world, live, memory, targetUs, blockMs, turn }: WarmUpOptions,
 ): Promise<WarmUp> {
   const input = createStruct(inputFields(world));
   const lastMs = performance.now() + MAX_MS;
@@ -42,6 +44,7 @@ export async function warmUp(
     round < MIN_ROUNDS || (computeUs > targetUs && round < MAX_ROUNDS && performance.now() < lastMs);
     round++
   ) {
+    await turn?.();
     input.raw.set(live.raw);
     input.end = 0;
     input.restart = Number(round % MIN_ROUNDS === 0);

@@ -1,5 +1,7 @@
-/** The controller's thread. It loads, is told the robot, and then answers ticks until it is closed. */
+/** The controller's thread. It loads, is told the robot, answers ticks until it is closed, and then waits to load again. */
 import { once } from 'node:events';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { type MessagePort, parentPort } from 'node:worker_threads';
 import { InputError, messageOf } from '../../adapters/types.js';
 import { loadRuntime } from '../../policies/model.js';
@@ -16,6 +18,12 @@ import type { Intake, WorkerReply } from './worker.js';
 
 const port = parentPort as MessagePort;
 const reply = (message: WorkerReply) => port.postMessage(message);
+
+/** V8 would keep the model files that this thread has read until they came to 64 MB. It is idle now, so this is free. */
+function collectGarbage(): void {
+  setFlagsFromString('--expose-gc');
+  runInNewContext('gc')();
+}
 
 async function load(spec: ControllerSpec, intake: Intake | undefined): ReturnType<typeof loadBundles> {
   const source = intake && spec[intake.role];
@@ -54,7 +62,11 @@ async function main({ spec, intake }: { spec: ControllerSpec; intake?: Intake })
 
 try {
   loadRuntime();
-  await main((await once(port, 'message'))[0]);
+  for (;;) {
+    await main((await once(port, 'message'))[0]);
+    reply({ kind: 'released' });
+    collectGarbage();
+  }
 } catch (error) {
   const { problem, blame } = error instanceof InputError ? error : { problem: messageOf(error), blame: undefined };
   reply({ kind: 'failed', problem, blame });

@@ -8,11 +8,12 @@ import type { Role } from '../swap/store.js';
 import type { Decision, Deployment, TickInput } from '../tick.js';
 import { ANSWERED, type Blocks, CLOSING, type ControllerLink, Exchange, REQUESTED } from './link.js';
 import type { ControllerSpec } from './spec.js';
-import { takeControllerThread } from './thread.js';
+import { keepControllerThread, takeControllerThread } from './thread.js';
 
 export type WorkerReply =
   | { kind: 'loaded' }
   | { kind: 'ready'; deployment: Deployment; blocks: Blocks; buffer: ArrayBufferLike; thread: number | undefined }
+  | { kind: 'released' }
   | { kind: 'failed'; problem: string; blame: Blame | undefined };
 
 /** Asks the worker to take one of its bundles into the swap store, and to run the copy. */
@@ -33,21 +34,24 @@ export class WorkerController implements ControllerLink {
   readonly #spec: ControllerSpec;
   #bound: { deployment: Deployment; exchange: Exchange } | undefined;
   #requested = 0;
+  #detach = (): unknown => undefined;
   #closing: Promise<void> | undefined;
 
   private constructor(spec: ControllerSpec, intake: Intake | undefined) {
     this.#spec = spec;
     this.#worker = takeControllerThread();
     this.#worker.postMessage({ spec, intake });
-    this.#worker.on('error', (error) => {
+    const onError = (error: unknown) => {
       this.failure ??= `the controller died: ${messageOf(error)}`;
-    });
+    };
     this.#exited = new Promise((resolve) => {
-      this.#worker.once('exit', (code) => {
+      const onExit = (code: number) => {
         this.failure ??= `the controller exited with code ${code}`;
         stuckThreads.delete(this.#worker);
         resolve();
-      });
+      };
+      this.#worker.on('error', onError).once('exit', onExit);
+      this.#detach = () => this.#worker.off('error', onError).off('exit', onExit);
     });
   }
 
@@ -106,13 +110,19 @@ export class WorkerController implements ControllerLink {
   }
 
   async #end(): Promise<void> {
+    const sound = this.failure === undefined;
     this.failure ??= 'the controller was closed';
-    if (this.#bound && !this.busy) {
+    if (sound && this.#bound && !this.busy) {
       const { control } = this.#bound.exchange;
+      const released = new Promise<WorkerReply>((resolve) => this.#worker.once('message', resolve));
       Atomics.store(control, CLOSING, 1);
       Atomics.add(control, REQUESTED, 1);
       Atomics.notify(control, REQUESTED);
-      if (await this.#exitsSoon()) return;
+      const reply = await Promise.race([released, this.#exited, sleep(CLOSE_TIMEOUT_MS, undefined, { ref: false })]);
+      if (reply?.kind === 'released') {
+        this.#detach();
+        return keepControllerThread(this.#worker);
+      }
     }
     void this.#worker.terminate();
     if (await this.#exitsSoon()) return;

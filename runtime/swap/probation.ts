@@ -51,10 +51,9 @@ export class Probation {
   #return = 0;
 
   constructor(config: z.output<typeof probationSchema>, rateHz: number, incumbent: OverrideCount) {
-    const {
-      steps = Math.ceil(10 * rateHz),
-      maxOverrideRate = incumbent.overrides / Math.max(1, incumbent.steps) + OVERRIDE_ALLOWANCE,
-    } = config;
+    const { steps = Math.ceil(10 * rateHz) } = config;
+    // A record shorter than the probation says little, and may be all the aftermath of a rollback.
+    const { maxOverrideRate = incumbent.overrides / Math.max(steps, incumbent.steps) + OVERRIDE_ALLOWANCE } = config;
     this.#config = config;
     this.#steps = steps;
     this.#maxOverrides = Math.floor(Math.min(1, maxOverrideRate) * steps);

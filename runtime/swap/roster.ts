@@ -12,6 +12,19 @@ export interface Team {
   controller: WorkerController;
 }
 
+/** The moment when the incumbent has the longest rest ahead, so that a candidate's work does not compete with its own. */
+function afterNextTick(session: Session): Promise<void> {
+  return new Promise((resolve) => {
+    const done = () => {
+      clearTimeout(timer);
+      session.off('tick', done);
+      resolve();
+    };
+    const timer = setTimeout(done, Math.min(2 * session.timing.periodMs, 50));
+    session.on('tick', done);
+  });
+}
+
 /** Turns lineups into controllers. All the slow work happens in the new controller's own thread. */
 export class Roster {
   /** `launched` is the controller that the launch file describes. */
@@ -61,7 +74,14 @@ export class Roster {
     const { deadlineMs } = session.timing;
     const { input: live, decision } = session.loop.record;
     const targetUs = Math.max(100 * deadlineMs, 1.2 * decision.computeUs);
-    const { failure, computeUs } = await warmUp(controller, { world, memory, live, targetUs, blockMs: 0 });
+    const { failure, computeUs } = await warmUp(controller, {
+      world,
+      memory,
+      live,
+      targetUs,
+      blockMs: 0,
+      turn: () => afterNextTick(session),
+    });
     if (!change) return { lineup, controller };
 
     const slow =

@@ -9,6 +9,7 @@ import { linearModel } from '../models.js';
 import { example, scratch, until } from '../support.js';
 import { range, round } from './harness.js';
 
+const URGENT = ['--set', 'realtime.priority=50'];
 const falls = ({ summary }) => summary.episodes.filter(({ end }) => end === 'terminated').length;
 const faults = ({ log }) => log.of('mode').filter(({ mode }) => mode === 'fault').length;
 
@@ -27,7 +28,7 @@ async function whenSettled({ ask }) {
 }
 
 async function manySwaps(count) {
-  const live = await liveGo1(['--set', 'swap={gate: false, probation: {steps: 25}}']);
+  const live = await liveGo1([...URGENT, '--set', 'swap={gate: false, probation: {steps: 25}}']);
   const candidates = [alteredGo1(1.02), alteredGo1(0.98)];
   const memory = [];
   const startMs = performance.now();
@@ -41,7 +42,7 @@ async function manySwaps(count) {
 }
 
 async function noSwaps(forMs) {
-  const live = await liveGo1([]);
+  const live = await liveGo1(URGENT);
   for (const endMs = performance.now() + forMs; performance.now() < endMs; await sleep(500)) await whenSettled(live);
   return live.finish({ stop: true });
 }
@@ -100,7 +101,7 @@ export default async function swaps({ small }) {
   const outcomes = (rows, outcome) => rows.filter(([, was, back]) => was === outcome && back === 'yes').length;
   return {
     title: 'Swaps on a walking Go1',
-    method: `The Go1 example with its predictive shield, at 50 Hz against \`belay sim\` over TCP. The ${count} swaps alternate between the policy with its actions scaled by 1.02 and by 0.98, each as soon as the last has served 25 steps of probation, with the gate off. A run of the same length without swaps follows. The bad candidates meet the default gate and probation.`,
+    method: `The Go1 example with its predictive shield, at 50 Hz against \`belay sim\` over TCP. The ${count} swaps alternate between the policy with its actions scaled by 1.02 and by 0.98, each as soon as the last has served 25 steps of probation, with the gate off. A run of the same length without swaps follows. Both have \`realtime.priority\` set, which needs privileges. The bad candidates meet the default gate and probation.`,
     tables: [
       {
         caption: 'With and without swaps',
