@@ -69,6 +69,11 @@ export class Ring {
     return position & (this.capacity - 1);
   }
 
+  /** Has the system back every page now, so that the loop takes no page fault later. It changes no byte. */
+  commit(): void {
+    for (let at = 0; at < this.capacity; at += 4096) Atomics.or(this.bytes, at, 0);
+  }
+
   /** Blocks until `wake`, or for `timeoutMs`. */
   sleep(timeoutMs: number): void {
     Atomics.wait(this.#cells, 0, this.head, timeoutMs);

@@ -29,6 +29,7 @@ class Writer {
     const { position, notes, sequence } = status.progress;
     const { folder, header, limits, deployed } = data;
     this.#ring = new Ring(data.ring);
+    this.#ring.commit();
     this.#room = new DiskRoom(limits);
     this.#series = new LogSeries(folder, fromJson(header), this.#room, limits.rotateMb, sequence);
     this.#chunkBytes = Math.min(CHUNK_BYTES, this.#ring.capacity / 8, (limits.rotateMb * 1e6) / 2);
