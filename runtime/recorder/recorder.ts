@@ -130,7 +130,8 @@ class McapRecorder implements Recorder {
     this.#replaceWriter();
     const writer = this.#writer;
     const head = this.#head;
-    const caughtUp = () => writer.status.beats > 0 && ((head - writer.status.position) | 0) <= 0;
+    // The first beat only says that it has loaded; the second, that it can write.
+    const caughtUp = () => writer.status.beats > 1 && ((head - writer.status.position) | 0) <= 0;
     while (writer.failure === undefined && !caughtUp()) await sleep(5);
     if (writer.failure !== undefined) throw new RunError(writer.failure);
     this.#overflowed = false;

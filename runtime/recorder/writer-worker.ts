@@ -135,6 +135,8 @@ class Writer {
 
 const data = workerData as WriterData;
 const status = new WriterStatus(data.status);
+// Its code has loaded. From here on a silence is a hang, even before the first write.
+status.beat();
 try {
   await new Writer(data, status).run();
 } catch (error) {
