@@ -9,6 +9,8 @@ export class ServedSimulator implements ServedRobot {
   lockstep = false;
   /** Called when a command runs out with no successor. */
   onExpiry: (() => void) | undefined;
+  /** When the last command came. */
+  commandedMs = -Infinity;
 
   readonly #simulator: Simulator;
   readonly #command: Float64Array;
@@ -25,7 +27,8 @@ export class ServedSimulator implements ServedRobot {
   command({ values, validMs }: Command): void {
     if (values.length !== this.#command.length || !values.every(Number.isFinite)) return;
     this.#command.set(values);
-    this.#expiresMs = performance.now() + validMs;
+    this.commandedMs = performance.now();
+    this.#expiresMs = this.commandedMs + validMs;
     if (this.lockstep) this.#step();
   }
 

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ServedSimulator } from '../adapters/served-simulator.js';
 import { InputError, type Server } from '../adapters/types.js';
 import { partFor, typeOf } from '../policies/parts.js';
@@ -5,6 +6,14 @@ import { RealTimeClock } from '../runtime/clock.js';
 import { adapterContext, type ConnectOptions, createSimulator, NO_OPERATOR } from './connect.js';
 import type { Launch } from './launch-file.js';
 import { Cleanup } from './rig.js';
+
+const [QUIET_MS, LINGER_MS] = [300, 3000];
+
+/** One Ctrl-C often reaches both ends. A robot that left in the middle of the ramp down would turn that into a fault. */
+async function letControllerFinish(robot: ServedSimulator): Promise<void> {
+  const endMs = performance.now() + LINGER_MS;
+  while (performance.now() < Math.min(endMs, robot.commandedMs + QUIET_MS)) await sleep(20);
+}
 
 /** Serves a launch file's simulator as a robot, at the other end of its adapter; over ZeroMQ if that is in-process. */
 export async function serveSimulator(launch: Launch, options: ConnectOptions = {}): Promise<Server> {
@@ -23,6 +32,7 @@ export async function serveSimulator(launch: Launch, options: ConnectOptions = {
     );
     const clock = new RealTimeClock(1000 / config.rateHz, robot);
     cleanup.add({ close: () => clock.stop() });
+    cleanup.add({ close: () => letControllerFinish(robot) });
     clock.start();
     return { address: server.address, close: () => cleanup.close() };
   } catch (error) {
