@@ -53,7 +53,7 @@ const QUIET = { logSeverityLevel: 4 };
  * onnxruntime-node's public `run` is this binding behind a `setImmediate`. Calling it directly keeps a tick
  * synchronous, which a shield that runs a policy twenty times needs. The package's version is pinned for that reason.
  */
-export function loadRuntime(): { InferenceSession: new () => NativeSession } {
+function loadRuntime(): { InferenceSession: new () => NativeSession } {
   const { binding, initOrt } = require('onnxruntime-node/dist/binding.js');
   initOrt();
   return binding;

@@ -4,7 +4,6 @@ import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { type MessagePort, parentPort } from 'node:worker_threads';
 import { InputError, messageOf } from '../../adapters/types.js';
-import { loadRuntime } from '../../policies/model.js';
 import type { World } from '../../policies/types.js';
 import { Memory } from '../../shields/memory.js';
 import { loadParts } from '../plugins.js';
@@ -61,7 +60,7 @@ async function main({ spec, intake }: { spec: ControllerSpec; intake?: Intake })
 }
 
 try {
-  loadRuntime();
+  // Nothing native is loaded before it is asked for: a spare that is ended in the middle of that aborts the process.
   for (;;) {
     await main((await once(port, 'message'))[0]);
     reply({ kind: 'released' });
