@@ -40,7 +40,7 @@ export default async function parts({ small }) {
   const at = (entry, share) => Math.round(percentile(entry.samples, share));
   return {
     title: 'What each part costs',
-    method: `The controller's time for one decision, with one part added to the first row at a time and its defaults otherwise, over ${200 * rounds} steps each in alternating blocks. Explorers propose on every step. Critics and the scorer have two layers of 256. Caches stay warm here; at 50 Hz they do not.`,
+    method: `The controller's time for one decision, with one part added to the first row at a time and its defaults otherwise, over ${200 * rounds} steps each in alternating blocks. Explorers propose on every step. Critics and the scorer have two layers of 256. Caches stay warm here; at 50 Hz they do not. In real time, but not here, planning stops at its time budget.`,
     tables: [
       {
         caption: 'µs a decision',
