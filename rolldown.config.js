@@ -12,16 +12,7 @@ const threads = [
   'launch/gate-main',
 ];
 /** The pure JavaScript packages that every run loads. */
-const JOINED = [
-  'zod',
-  'yaml',
-  'commander',
-  'onnx-buf',
-  '@bufbuild/protobuf',
-  'd3-random',
-  'pure-rand',
-  'fastest-levenshtein',
-];
+const JOINED = ['zod', 'yaml', 'commander', 'd3-random', 'pure-rand', 'fastest-levenshtein'];
 
 function noticeOf(name) {
   const folder = `node_modules/${name}`;

@@ -17,7 +17,7 @@ async function addCommands(program: Command, asked: string | undefined): Promise
 
 function exitCodeFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
-  log.error(process.env.BELAY_DEBUG && error instanceof Error ? error.stack : messageOf(error));
+  log.error(process.env.BELAY_DEBUG && error instanceof Error ? String(error.stack) : messageOf(error));
   if (error instanceof InputError) return 2;
   if ((error as Error | undefined)?.name !== 'RunError') log.info('Set BELAY_DEBUG=1 to see where this came from.');
   return 1;

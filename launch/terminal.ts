@@ -1,11 +1,10 @@
 /** What the command line shows: results on stdout, logs and progress on stderr. */
 import { write } from 'node:fs';
+import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InvalidArgumentError } from 'commander';
-import { type Logger, pino } from 'pino';
 
 const CLEAR_LINE = '\r\x1b[K';
-const LEVELS: Record<number, string> = { 40: 'warning: ', 50: 'error: ' };
 let progressShown = false;
 let progressAtMs = Number.NEGATIVE_INFINITY;
 
@@ -55,17 +54,21 @@ function writeLine(line: string): void {
   show(line);
 }
 
-/** Plain lines for people; set `BELAY_LOG=json` for pino's own records. */
-export const log: Logger = pino(
-  { base: undefined, level: process.env.BELAY_LOG === 'silent' ? 'silent' : 'info' },
-  {
-    write(record: string) {
-      if (process.env.BELAY_LOG === 'json') return writeLine(record);
-      const { level, msg } = JSON.parse(record) as { level: number; msg: string };
-      writeLine(`${LEVELS[level] ?? ''}${msg}\n`);
-    },
-  },
-);
+type Log = Record<'info' | 'warn' | 'error', (message: string) => void>;
+
+function createLog(format: string | undefined): Log {
+  if (format === 'json') {
+    const { pino }: typeof import('pino') = createRequire(import.meta.url)('pino');
+    return pino({ base: undefined }, { write: writeLine });
+  }
+  const line = (prefix: string) => (message: string) => {
+    if (format !== 'silent') writeLine(`${prefix}${message}\n`);
+  };
+  return { info: line(''), warn: line('warning: '), error: line('error: ') };
+}
+
+/** Plain lines for people; set `BELAY_LOG=json` for pino's records. */
+export const log = createLog(process.env.BELAY_LOG);
 
 /** One line that rewrites itself on a terminal. Elsewhere it is logged, at most every two seconds. */
 export function progress(text: string): void {

@@ -1,12 +1,8 @@
 import { UNKNOWN } from './heads/head.js';
+import { sameValues } from './same-values.js';
 import type { Distribution } from './types.js';
 
 type Density = Extract<Distribution, { kind: 'density' }>;
-
-export function sameAction(a: ArrayLike<number>, b: ArrayLike<number>): boolean {
-  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
-  return true;
-}
 
 /** The distribution of drawing one of `parts` uniformly and then an action from it. It reuses its objects. */
 export class Mixture {
@@ -37,8 +33,8 @@ export class Mixture {
       if (part.kind === 'unknown' || part.kind !== parts[0].kind) return UNKNOWN;
       if (part.kind === 'density') continue;
       for (let i = 0; i < part.actions.length; i++) {
-        let at = i < listed && sameAction(actions[i], part.actions[i]) ? i : 0;
-        while (at < listed && !sameAction(actions[at], part.actions[i])) at++;
+        let at = i < listed && sameValues(actions[i], part.actions[i]) ? i : 0;
+        while (at < listed && !sameValues(actions[at], part.actions[i])) at++;
         if (at === listed) {
           actions[at] = part.actions[i];
           probabilities[listed++] = 0;

@@ -1,8 +1,16 @@
 /** What an ONNX file says about itself, read without ONNX Runtime. */
 import { readFileSync, statSync } from 'node:fs';
-import { fromBinary } from '@bufbuild/protobuf';
-import { type GraphProto, type ModelProto, ModelProtoSchema, type NodeProto, type TensorProto } from 'onnx-buf';
+import { createRequire } from 'node:module';
+import type { GraphProto, ModelProto, NodeProto, TensorProto } from 'onnx-buf';
 import { InputError, messageOf } from '../adapters/types.js';
+
+/** The parser is loaded on first use: it is slow to start, and most runs never need it. */
+function parse(bytes: Buffer): ModelProto {
+  const require = createRequire(import.meta.url);
+  const { fromBinary }: typeof import('@bufbuild/protobuf') = require('@bufbuild/protobuf');
+  const { ModelProtoSchema }: typeof import('onnx-buf') = require('onnx-buf');
+  return fromBinary(ModelProtoSchema, bytes);
+}
 
 function readBytes(file: string): Buffer {
   try {
@@ -16,7 +24,7 @@ function readBytes(file: string): Buffer {
 export function readOnnx(file: string, bytes = readBytes(file)): ModelProto {
   let problem = 'it holds no graph';
   try {
-    const model = fromBinary(ModelProtoSchema, bytes);
+    const model = parse(bytes);
     if (model.graph) return model;
   } catch (error) {
     problem = messageOf(error);
@@ -43,7 +51,7 @@ function* graphTensors(graph: GraphProto): Generator<TensorProto | undefined> {
 /** The files that hold a model's weights, as it names them: relative to its own folder, unless it misbehaves. */
 export function externalWeights(file: string): string[] {
   const bytes = readBytes(file);
-  // The key is stored as plain text, so most models need no parsing, and the parser is never loaded.
+  // The key is stored as plain text, so most models need no parsing.
   if (!bytes.includes('location')) return [];
   const { graph, functions } = readOnnx(file, bytes);
   const tensors = [...graphTensors(graph as GraphProto), ...nodeTensors(functions.flatMap(({ node }) => node))];

@@ -3,8 +3,8 @@ import { z } from 'zod';
 import { InputError, messageOf } from '../adapters/types.js';
 import { type ActorPlan, BundleActor } from './actor.js';
 import { flatNumbers, readJson, versionField } from './fields.js';
-import { sameAction } from './mixture.js';
 import { seededRandom } from './random.js';
+import { sameValues } from './same-values.js';
 import type { Distribution, Proposal } from './types.js';
 
 const stepSchema = z.strictObject({
@@ -35,7 +35,7 @@ const samplesSchema = z.strictObject({
 export function logProbability(distribution: Distribution, action: ArrayLike<number>): number {
   if (distribution.kind === 'unknown') return Number.NaN;
   if (distribution.kind === 'density') return distribution.logDensity(action);
-  return Math.log(distribution.probabilities[distribution.actions.findIndex((each) => sameAction(each, action))] ?? 0);
+  return Math.log(distribution.probabilities[distribution.actions.findIndex((each) => sameValues(each, action))] ?? 0);
 }
 
 const CAUSES =

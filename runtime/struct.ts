@@ -56,32 +56,43 @@ export function structBytes(fields: Record<string, Field>): number {
   return Object.values(fields).reduce((total, field) => total + bytesOf(field), 0);
 }
 
+const CELLS = Symbol('cells');
+type Cells = { [CELLS]: Float64Array };
+/** By cell. Records that share their accessors share a shape in V8, where others would become hash tables. */
+const accessors: PropertyDescriptor[] = [];
+
 export function createStruct<Fields extends Record<string, Field>>(
   fields: Fields,
   buffer: ArrayBufferLike = new ArrayBuffer(structBytes(fields)),
   byteOffset = 0,
 ): Struct<Fields> {
-  const struct = { raw: new Uint8Array(buffer, byteOffset, structBytes(fields)) };
-  let offset = byteOffset;
+  const bytes = structBytes(fields);
+  const struct = { raw: new Uint8Array(buffer, byteOffset, bytes) };
+  Object.defineProperty(struct, CELLS, { value: new Float64Array(buffer, byteOffset, bytes / 8) });
+  let offset = 0;
   for (const [name, field] of Object.entries(fields)) {
-    Object.defineProperty(struct, name, { enumerable: true, ...accessor(field, buffer, offset) });
+    const property = field === 'number' ? accessor(offset / 8) : { value: view(field, buffer, byteOffset + offset) };
+    Object.defineProperty(struct, name, { enumerable: true, ...property });
     offset += bytesOf(field);
   }
   return struct as Struct<Fields>;
 }
 
-function accessor(field: Field, buffer: ArrayBufferLike, offset: number): PropertyDescriptor {
-  if (field === 'number') {
-    const cell = new Float64Array(buffer, offset, 1);
-    return {
-      get: () => cell[0],
-      set: (value: number) => {
-        cell[0] = value;
-      },
-    };
-  }
-  if ('f64' in field) return { value: new Float64Array(buffer, offset, field.f64) };
-  if ('f32' in field) return { value: new Float32Array(buffer, offset, field.f32) };
-  if ('u8' in field) return { value: new Uint8Array(buffer, offset, field.u8) };
-  return { value: new Texts(new Uint8Array(buffer, offset, field.texts * field.bytes), field.bytes) };
+function accessor(cell: number): PropertyDescriptor {
+  accessors[cell] ??= {
+    get(this: Cells) {
+      return this[CELLS][cell];
+    },
+    set(this: Cells, value: number) {
+      this[CELLS][cell] = value;
+    },
+  };
+  return accessors[cell];
+}
+
+function view(field: Exclude<Field, 'number'>, buffer: ArrayBufferLike, offset: number) {
+  if ('f64' in field) return new Float64Array(buffer, offset, field.f64);
+  if ('f32' in field) return new Float32Array(buffer, offset, field.f32);
+  if ('u8' in field) return new Uint8Array(buffer, offset, field.u8);
+  return new Texts(new Uint8Array(buffer, offset, field.texts * field.bytes), field.bytes);
 }

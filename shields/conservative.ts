@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { InputError } from '../adapters/types.js';
 import type { ValueBounds } from '../policies/estimators/types.js';
+import { sameValues } from '../policies/same-values.js';
 import { MetaEpisode, metaEpisodeSchema } from './meta-episode.js';
 import { RollingSum } from './rolling-sum.js';
-import { sameValues } from './same-values.js';
 import {
   ADMITTED,
   type Candidate,

@@ -32,3 +32,16 @@ export function quantile(values: Float64Array, level: number): number {
   if (values.length === 0 || Number.isNaN(values[values.length - 1])) return Number.NaN;
   return values[Math.min(values.length - 1, Math.max(0, Math.ceil(level * values.length - 1e-9) - 1))];
 }
+
+/** Replaces logarithms of weights by the weights' shares, and returns the logarithm of their sum. */
+export function normaliseLogs(logs: Float64Array): number {
+  let top = Number.NEGATIVE_INFINITY;
+  for (let i = 0; i < logs.length; i++) top = Math.max(top, logs[i]);
+  let sum = 0;
+  for (let i = 0; i < logs.length; i++) {
+    logs[i] = Math.exp(logs[i] - top);
+    sum += logs[i];
+  }
+  for (let i = 0; i < logs.length; i++) logs[i] /= sum;
+  return top + Math.log(sum);
+}

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { InputError } from '../../adapters/types.js';
-import { normaliseLogs } from '../estimators/fitted/mixture.js';
+import { normaliseLogs } from '../estimators/statistics.js';
 import type { Mixture } from '../estimators/types.js';
 import { UNKNOWN } from '../heads/head.js';
 import { drawIndex, type Random, standardNormal } from '../random.js';

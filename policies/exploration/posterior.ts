@@ -1,6 +1,5 @@
 import { z } from 'zod';
 import { InputError } from '../../adapters/types.js';
-import { loadBundle } from '../bundle.js';
 import { Mixture } from '../mixture.js';
 import type { Bundle, Proposal } from '../types.js';
 import { actContextOf } from './act-context.js';
@@ -76,6 +75,8 @@ export const posterior: ExplorerDefinition<typeof schema> = {
   schema,
   async create(config, context) {
     if (config.bundle === undefined) return explorerOf(context.bundle, config, context);
+    // The loop's thread loads this file for its schema, and has no use for all that a bundle needs.
+    const { loadBundle } = await import('../bundle.js');
     const ensemble = await loadBundle({ bundle: context.resolvePath(config.bundle) }, context.inference);
     try {
       return { ...explorerOf(ensemble, config, context), hash: ensemble.hash, close: () => ensemble.close() };

@@ -1,4 +1,4 @@
-import { sameValues } from '../../shields/same-values.js';
+import { sameValues } from '../../policies/same-values.js';
 import type { ShieldStack } from '../../shields/stack.js';
 import type { Candidate, Situation } from '../../shields/types.js';
 import type { Decision } from '../tick.js';

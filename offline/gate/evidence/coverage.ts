@@ -1,6 +1,6 @@
 /** How much of what the candidate does the data has seen. */
-import { GaussianMixture, normaliseLogs } from '../../../policies/estimators/fitted/mixture.js';
-import { mean } from '../../../policies/estimators/statistics.js';
+import { GaussianMixture } from '../../../policies/estimators/fitted/mixture.js';
+import { mean, normaliseLogs } from '../../../policies/estimators/statistics.js';
 import { SOURCES } from '../../../runtime/tick.js';
 import { allFeatures } from '../../fit/basis.js';
 import { fitMixture } from '../../fit/mixture.js';

@@ -1,24 +1,12 @@
 /** The Gaussian mixture of "Exploration for the Efficient Deployment of Reinforcement Learning Agents", appendix F. */
 import { z } from 'zod';
 import { kind } from '../kind.js';
+import { normaliseLogs } from '../statistics.js';
 import { expectIndices, expectLength, readStored, storedFileSchema, storedKind } from '../stored.js';
 import type { Mixture, MixtureComponent, Support } from '../types.js';
 import { featuresSchema, numbersSchema, risingUncertainty } from './encoder.js';
 
 const HALF_LOG_TWO_PI = 0.5 * Math.log(2 * Math.PI);
-
-/** Replaces logarithms of weights by the weights' shares, and returns the logarithm of their sum. */
-export function normaliseLogs(logs: Float64Array): number {
-  let top = Number.NEGATIVE_INFINITY;
-  for (let i = 0; i < logs.length; i++) top = Math.max(top, logs[i]);
-  let sum = 0;
-  for (let i = 0; i < logs.length; i++) {
-    logs[i] = Math.exp(logs[i] - top);
-    sum += logs[i];
-  }
-  for (let i = 0; i < logs.length; i++) logs[i] /= sum;
-  return top + Math.log(sum);
-}
 
 export class GaussianMixture implements Mixture {
   readonly #size: number;
