@@ -78,6 +78,7 @@ export const predictive: ShieldDefinition<typeof schema> = {
 
     return {
       costly: true,
+      hash: model.hash,
       begin({ input }) {
         foresawHarm = false;
         if (input.step === 0) ticksToRecover[0] = 0;

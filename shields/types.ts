@@ -46,6 +46,8 @@ export const ADMITTED: Verdict = { kind: 'admitted' };
 export interface Shield {
   /** Set if `judge` is too slow to be asked about actions that were not proposed. */
   readonly costly?: boolean;
+  /** A hash of any files that it loaded itself. It counts towards the deployment's. */
+  readonly hash?: string;
   /** Once a tick, before any `judge`. */
   begin?(situation: Situation): void;
   /** Must leave no trace: it is also asked about actions that will not be taken. Throwing faults the run. */

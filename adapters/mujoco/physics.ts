@@ -57,6 +57,8 @@ export class Physics {
     readonly mujoco: MainModule,
     readonly model: MjModel,
     readonly file: string,
+    /** The scene and all that it names. */
+    readonly files: ReadonlySet<string>,
     readonly substeps: number,
   ) {
     this.data = new mujoco.MjData(model);
@@ -104,7 +106,7 @@ export class Physics {
         fix: "Change the rate or the scene's timestep",
       });
     }
-    return new Physics(mujoco, model, file, Math.round(substeps));
+    return new Physics(mujoco, model, file, files, Math.round(substeps));
   }
 
   /** The names of all objects of a kind, by id. One without a name is called, for example, `joint3`. */

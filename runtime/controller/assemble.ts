@@ -98,6 +98,7 @@ export async function assemble(
     spec.limits,
     spec.costs,
     spec.unshielded,
+    ...shields.flatMap(({ hash }) => hash ?? []),
   ];
   return {
     parts: {

@@ -1,6 +1,4 @@
 /** The planning explorer. It is here because it can roll out in the shields' dynamics models. */
-import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 import { z } from 'zod';
 import { InputError } from '../../adapters/types.js';
 import { Edge } from '../../policies/exploration/edge.js';
@@ -75,11 +73,7 @@ export const multiStep: ExplorerDefinition<typeof schema> = {
     const model = await partFor(dynamicsModels, dynamics).create(dynamics, { ...context, field: FIELD });
     try {
       const planner = new Planner(config, context, edge, dynamicsRollouts(model, config.constant, context, edge));
-      const file = 'model' in dynamics ? readFileSync(context.resolvePath(String(dynamics.model))) : '';
-      return Object.assign(planner, {
-        hash: createHash('sha256').update(file).digest('hex'),
-        close: () => model.close(),
-      });
+      return Object.assign(planner, { hash: model.hash, close: () => model.close() });
     } catch (error) {
       model.close();
       throw error;

@@ -5,6 +5,7 @@ import { SceneSignals } from '../../adapters/mujoco/signals.js';
 import { InputError, type Signal } from '../../adapters/types.js';
 import { findSignal } from './find-signal.js';
 import { freeBaseSchema, freeBaseSetter } from './free-base.js';
+import { hashOfFiles } from './hash.js';
 import type { Dynamics, DynamicsContext, DynamicsDefinition } from './types.js';
 
 const schema = z.strictObject({
@@ -67,6 +68,7 @@ function connect(config: z.output<typeof schema>, physics: Physics, context: Dyn
 
   return {
     predicts: links.map(({ name }) => name),
+    hash: hashOfFiles(physics.files),
     start(values) {
       physics.reset(-1);
       const { qpos, qvel } = physics.data;

@@ -1,7 +1,9 @@
 import { z } from 'zod';
 import { InputError } from '../../adapters/types.js';
+import { modelFiles } from '../../policies/bundle-files.js';
 import { Model, type Port } from '../../policies/model.js';
 import { findSignal } from './find-signal.js';
+import { hashOfFiles } from './hash.js';
 import type { DynamicsDefinition } from './types.js';
 
 const schema = z.strictObject({
@@ -38,6 +40,7 @@ export const onnxDynamics: DynamicsDefinition<typeof schema> = {
 
     return {
       predicts: config.state,
+      hash: hashOfFiles(modelFiles('model', model.path).values()),
       start() {},
       step(command, values) {
         for (let i = 0; i < places.length; i++) state[i] = values[places[i]];

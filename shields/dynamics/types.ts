@@ -5,6 +5,8 @@ import type { ShieldContext } from '../types.js';
 export interface Dynamics {
   /** The signals that `step` predicts. All others keep the value that they had at the start. */
   readonly predicts: string[];
+  /** Of the files that it was loaded from. */
+  readonly hash: string;
   /** Sets the model's state from a frame's values. */
   start(values: Float64Array): void;
   /** One tick under `command`, overwriting the predicted signals in `values`. False if the model broke down. */

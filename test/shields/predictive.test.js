@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { predictive } from '../../shields/predictive.js';
@@ -38,6 +39,13 @@ describe('the predictive shield', () => {
     ]);
     expect(judge(shield, at(9, 9), 1, 'backup')).toBeUndefined();
     shield.close();
+  });
+
+  it("is identified by its model's content, not by its path", async () => {
+    const hashOf = async (model) => (await make({ dynamics: { ...dynamics, model } })).hash;
+    const copy = join(scratch({ 'copy.onnx': readFileSync(dynamics.model) }), 'copy.onnx');
+    expect(await hashOf(copy)).toBe(await hashOf(dynamics.model));
+    expect(await hashOf(join(folder, 'broken.onnx'))).not.toBe(await hashOf(dynamics.model));
   });
 
   it('sees no further than its horizon, and keeps its own tighter bounds', async () => {
