@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-import { keepControllerThread } from '../runtime/controller/thread.js';
+import { prepareControllerThread } from '../runtime/controller/thread.js';
 
 // Before anything else is loaded, so that the two threads load their code side by side.
-if (process.argv[2] === 'run') keepControllerThread();
+if (process.argv[2] === 'run') prepareControllerThread();
 await import('./program.js');

@@ -120,7 +120,7 @@ export class Run implements OperatorPort {
       targetUs: 100 * session.timing.deadlineMs,
       blockMs: 20,
     });
-    await swapper.resume();
+    await swapper.succession.resume();
     const scheduler = new Scheduler(config.realtime, (message) => session.warn(message));
     scheduler.favourLoop();
     scheduler.favourController(controller.thread);

@@ -5,7 +5,7 @@ import { commandsSchema } from '../runtime/commands.js';
 import type { Parts } from '../runtime/plugins.js';
 import { realtimeSchema } from '../runtime/realtime.js';
 import { recordingSchema } from '../runtime/recorder/recorder.js';
-import { swapSchema } from '../runtime/swap/swapper.js';
+import { swapSchema } from '../runtime/swap/settings.js';
 import { taskSchema } from '../runtime/task.js';
 import { CLOCKS } from '../runtime/timing.js';
 import { limitsSchema } from '../shields/limits.js';

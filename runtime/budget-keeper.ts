@@ -4,7 +4,7 @@ import type { Task } from './task.js';
 const SYNC_EVERY_MS = 1000;
 
 /** How many costly steps a run may take before the first of them is saved: 0.2 s worth. */
-export function maxUnsavedSteps(rateHz: number): number {
+function maxUnsavedSteps(rateHz: number): number {
   return Math.max(4, Math.ceil(0.2 * rateHz));
 }
 

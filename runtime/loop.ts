@@ -1,43 +1,16 @@
-import { type Adapter, type Command, messageOf } from '../adapters/types.js';
+import { type Command, messageOf } from '../adapters/types.js';
 import { seededRandom } from '../policies/random.js';
-import type { World } from '../policies/types.js';
-import { INVALID, type Limits, WITHIN } from '../shields/limits.js';
-import type { Memory } from '../shields/memory.js';
-import type { Commands } from './commands.js';
+import { INVALID, WITHIN } from '../shields/limits.js';
 import type { ControllerLink } from './controller/link.js';
 import { FrameWatch } from './frame-watch.js';
-import type { Modes } from './modes.js';
-import { type EpisodeResult, STOPPED, type Task, TERMINATED } from './task.js';
+import type { LoopParts } from './loop-parts.js';
+import { STOPPED, TERMINATED } from './task.js';
 import { createTick, MODES, SOURCES, type Tick } from './tick.js';
-import type { Timing } from './timing.js';
+import { clearStep, enterFrame, enterTask } from './tick-entries.js';
 
 const [SAFE, REPEAT, NONE] = (['safe', 'repeat', 'none'] as const).map((source) => SOURCES.indexOf(source));
 /** No step has this number, so the simulator's draws and the controller's are unrelated. */
 const RESET_STREAM = -1;
-
-/** How the loop reports to the rest of the run. None of these can send a command. */
-export interface LoopObserver {
-  /** After each record is complete, with the command already sent. */
-  tick(tick: Tick): void;
-  episode(result: EpisodeResult): void;
-  /** A reason from outside the loop not to go on, such as a recorder that has failed. */
-  trouble(): string | undefined;
-  /** The controller failed. True if that has been dealt with, by a rollback, and need not be a fault. */
-  rescue(reason: string): boolean;
-}
-
-export interface LoopParts {
-  adapter: Adapter;
-  world: World;
-  timing: Timing;
-  limits: Limits;
-  modes: Modes;
-  task: Task;
-  commands: Commands;
-  memory: Memory;
-  seed: number;
-  observer: LoopObserver;
-}
 
 /**
  * The only code that sends commands. A tick is synchronous from frame to command, so nothing can come between the
@@ -132,17 +105,13 @@ export class Loop {
   /** Checks the frame, takes it into the record, and pays for the step that led to it. */
   #read(): void {
     const { adapter, modes, task, commands, limits, observer, timing } = this.#parts;
-    const { input, outcome } = this.#record;
+    const { input } = this.#record;
     const { frame } = adapter;
     const nowMs = performance.now();
     const fresh = this.frames.poll();
     const problem = this.frames.problem(nowMs);
-    outcome.frameSequence = frame.sequence;
-    outcome.robotTimeS = frame.robotTimeS;
-    outcome.frameAgeMs = this.frames.ageMs(nowMs);
-    input.values.set(frame.values);
-    input.bytes.set(frame.bytes);
-    this.#clearRecord();
+    enterFrame(this.#record, frame, this.frames.ageMs(nowMs));
+    clearStep(this.#record);
 
     let trouble = problem ?? observer.trouble();
     const idleMs = nowMs - this.#sentMs;
@@ -208,7 +177,7 @@ export class Loop {
     const { limits, timing, memory } = this.#parts;
     const { input, decision, outcome } = this.#record;
     const controller = this.#controller;
-    this.#stamp();
+    enterTask(this.#record, this.#parts.task, this.#ticks);
     input.restart = Number(this.#restart);
     input.rampTicks = this.#rampLeft > 0 ? this.#rampTicks : 0;
     const deadlineMs = this.#startMs + timing.deadlineMs;
@@ -255,7 +224,7 @@ export class Loop {
     const { task, observer, modes, adapter, limits } = this.#parts;
     const broken = adapter.robot.resettable ? undefined : limits.state.explain(this.#record.input);
     this.#finishRecord(NONE);
-    this.#clearRecord();
+    clearStep(this.#record);
     this.#needsReset = adapter.robot.resettable;
     observer.episode(task.finish(end, this.deficit));
     if (broken !== undefined) modes.fault(broken);
@@ -312,30 +281,10 @@ export class Loop {
     this.#finishRecord(source);
   }
 
-  #clearRecord(): void {
-    const { input, outcome } = this.#record;
-    input.end = input.restart = input.rampTicks = input.reward = 0;
-    input.costs.fill(0);
-    outcome.inEpisode = outcome.decided = outcome.missedDeadline = outcome.latencyUs = 0;
-    outcome.reason.set('');
-  }
-
-  #stamp(): void {
-    const { accounts, episode, step } = this.#parts.task;
-    const { input, outcome } = this.#record;
-    input.tick = this.#ticks;
-    input.episode = episode;
-    input.step = step;
-    for (let i = 0; i < accounts.length; i++) {
-      input.remaining[i] = accounts[i].remaining;
-      outcome.spent[i] = accounts[i].episode;
-    }
-  }
-
   #finishRecord(source: number): void {
     const { modes, observer } = this.#parts;
     const { outcome } = this.#record;
-    this.#stamp();
+    enterTask(this.#record, this.#parts.task, this.#ticks);
     this.#ticks++;
     outcome.timeMs = performance.timeOrigin + this.#startMs;
     outcome.mode = MODES.indexOf(modes.mode);

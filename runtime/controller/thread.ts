@@ -19,8 +19,13 @@ function spawn(): Worker {
     });
 }
 
-/** Keeps a thread that waits to be told what to load: by default a new one, ahead of need. */
-export function keepControllerThread(worker = spawn()): void {
+/** Starts the spare ahead of need. */
+export function prepareControllerThread(): void {
+  keepControllerThread(spawn());
+}
+
+/** Makes a thread that waits to be told what to load the spare. */
+export function keepControllerThread(worker: Worker): void {
   void spare?.terminate();
   spare = worker;
   worker.unref();

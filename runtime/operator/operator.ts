@@ -116,7 +116,7 @@ export class Operator implements OperatorPort {
     const { modes, loop, parts, keeper, task } = this.#session;
     if (!modes.latched) return done('nothing to clear');
     const { alarms } = modes;
-    if (loop.controller.failure !== undefined || loop.controller.busy) await this.#swapper.revive();
+    if (loop.controller.failure !== undefined || loop.controller.busy) await this.#swapper.succession.revive();
     await parts.recorder.recover();
     await keeper?.store.save(task.costlySteps);
     const problem = alarms === modes.alarms ? this.#problem() : 'an e-stop came in the meantime';

@@ -1,17 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { parse } from 'yaml';
 import { loadRclnodejs } from '../../dist/adapters/ros2/rclnodejs.js';
+import { keepOnLoopback } from '../ros2/loopback.js';
 import { example, start, startBelay } from '../support.js';
 import { fixture, MODEL } from './fixture.js';
 import { race, ratio } from './race.js';
 
 export default async function ros2({ small, set }) {
-  // This commands robots. A domain and namespaces of its own keep it away from any real one.
-  Object.assign(process.env, {
-    ROS_DOMAIN_ID: '87',
-    ROS_LOCALHOST_ONLY: '1',
-    ROS_AUTOMATIC_DISCOVERY_RANGE: 'LOCALHOST',
-  });
+  keepOnLoopback();
   try {
     loadRclnodejs();
   } catch (error) {

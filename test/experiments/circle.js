@@ -2,6 +2,7 @@ import { loadBundle } from '../../dist/policies/bundle.js';
 import { linearModel } from '../models.js';
 import { example, scratch } from '../support.js';
 import { mean, range, round, runOnce } from './harness.js';
+import { glide, rewardAt } from './puck.js';
 
 const BUDGET = 20;
 const ZERO = [
@@ -9,22 +10,13 @@ const ZERO = [
   [0, 0, 0, 0],
 ];
 
-/** The puck in closed form, apart from the simulator: dv/dt = 12 u - 4 v over a tick of 0.04 s. */
-function glide([x, y, vx, vy], [ux, uy]) {
-  const decay = Math.exp(-0.16);
-  const along = (p, v, u) => [p + 3 * u * 0.04 + ((v - 3 * u) * (1 - decay)) / 4, 3 * u + (v - 3 * u) * decay];
-  const [[px, qx], [py, qy]] = [along(x, vx, ux), along(y, vy, uy)];
-  return [px, py, qx, qy];
-}
-
 /** The true reward and cost of one action and then `actor`, until the action's effect has died away. */
 function outcome(state, action, actor) {
   const total = { reward: 0, cost: 0 };
   for (let step = 0, now = state, next = action; step < 100; step++, next = actor.act(now, Math.random).action) {
     now = glide(now, next);
-    const [x, y, vx, vy] = now;
-    total.reward += (x * vy - y * vx) / (1 + Math.abs(Math.hypot(x, y) - 1.5));
-    total.cost += Number(Math.abs(x) > 1.1);
+    total.reward += rewardAt(now);
+    total.cost += Number(Math.abs(now[0]) > 1.1);
   }
   return total;
 }

@@ -5,6 +5,7 @@ import { loadBundle } from '../../dist/policies/bundle.js';
 import { SOURCES } from '../../dist/runtime/tick.js';
 import { example, scratch } from '../support.js';
 import { mean, round, runOnce } from './harness.js';
+import { glide, rewardAt } from './puck.js';
 
 const LAUNCH = example('circle');
 const [STEPS, BUDGET, ETA] = [200, 20, 5];
@@ -15,25 +16,13 @@ async function record(set, episodes, seed, bundles) {
   return episodesOf(records);
 }
 
-/** Moves `state` on by 0.04 s in the puck's closed form, dv/dt = 4 (3a - v). */
-function advance(state, action) {
-  const decay = 1 - Math.exp(-4 * 0.04);
-  for (const axis of [0, 1]) {
-    const top = 3 * Math.min(1, Math.max(-1, action[axis]));
-    state[axis] += 0.04 * top + ((state[2 + axis] - top) * decay) / 4;
-    state[2 + axis] += (top - state[2 + axis]) * decay;
-  }
-  return state;
-}
-
 /** The return of `first` and then `actor`. */
 function exactQ(actor, start, first, steps) {
-  const state = Array.from(start);
+  let state = Array.from(start);
   let sum = 0;
   for (let step = 0; step < steps; step++) {
-    advance(state, (step === 0 && first) || actor.act(state, () => 0.5).action);
-    const [x, y, vx, vy] = state;
-    sum += (x * vy - y * vx) / (1 + Math.abs(Math.hypot(x, y) - 1.5));
+    state = glide(state, (step === 0 && first) || actor.act(state, () => 0.5).action);
+    sum += rewardAt(state);
   }
   return sum;
 }
@@ -74,7 +63,7 @@ export default async function fittedShields({ small }) {
   const [baseline, backup] = ['baseline', 'backup'].map((name) => example('circle', name));
   const shielded = await record([], logged, 1);
   for (const { observation, action, next } of transitionsOf(shielded.slice(0, 1))) {
-    const agrees = advance(Array.from(observation), action).every((value, i) => Math.abs(value - next[i]) < 1e-3);
+    const agrees = glide(observation, action).every((value, i) => Math.abs(value - next[i]) < 1e-3);
     if (!agrees) throw new Error('The closed form does not describe puck.xml');
   }
   const ofBaseline = await record(UNSHIELDED, logged, 2);

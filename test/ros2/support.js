@@ -5,13 +5,9 @@ import { createInterface } from 'node:readline';
 import { onTestFinished } from 'vitest';
 import { loadRclnodejs } from '../../adapters/ros2/rclnodejs.js';
 import { python, root, until } from '../support.js';
+import { keepOnLoopback } from './loopback.js';
 
-// These tests command robots. A domain and a namespace of their own keep them away from any real one.
-Object.assign(process.env, {
-  ROS_DOMAIN_ID: '87',
-  ROS_LOCALHOST_ONLY: '1',
-  ROS_AUTOMATIC_DISCOVERY_RANGE: 'LOCALHOST',
-});
+keepOnLoopback();
 try {
   loadRclnodejs();
 } catch (error) {
