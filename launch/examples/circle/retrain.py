@@ -4,14 +4,10 @@
     python3 retrain.py DATA.h5 --out DIR    # writes a policy that is trained on DATA to DIR
 """
 
-import argparse
-from pathlib import Path
-
-import h5py
 import torch
 from torch import Tensor, nn
 
-from train import OBSERVATION, Actor, Net, fit, write_bundle
+from train import OBSERVATION, Actor, Net, fit, read_data, set_up, write_bundle
 
 DISCOUNT, EXPECTILE, GREED, COST_WEIGHT = 0.95, 0.7, 3.0, 1.0
 WALL_M, RATE_HZ = 1.1, 25
@@ -82,24 +78,13 @@ def train(data: dict[str, Tensor], effort: float) -> Actor:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("data", nargs="?", type=Path, help="from belay export --format dsrl")
-    parser.add_argument("--out", required=True, type=Path)
-    parser.add_argument("--effort", default=1.0, type=float, help="scales the number of gradient steps")
-    parser.add_argument("--seed", default=0, type=int)
-    args = parser.parse_args()
-    torch.manual_seed(args.seed)
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-
+    args = set_up(__doc__)
     if not args.data:
         write_bundle(args.out / "timid", Timid(), {}, "{}")
         cost_to_go = "costToGo: { corridor: { type: critics, q: cost.onnx, margin: 2 } }"
         write_bundle(args.out / "brake", Brake(), {"cost": (BrakingCost(), True)}, cost_to_go)
         return
-    with h5py.File(args.data) as file:
-        data = {name: torch.tensor(file[name][:], dtype=torch.float32) for name in file}
-    write_bundle(args.out, train(data, args.effort), {}, "{}")
+    write_bundle(args.out, train(read_data(args.data), args.effort), {}, "{}")
 
 
 if __name__ == "__main__":

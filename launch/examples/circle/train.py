@@ -178,8 +178,14 @@ def write_bundle(folder: Path, actor: Actor, critics: dict[str, tuple[nn.Module,
     (folder / "policy.yaml").write_text(BUNDLE.format(name=folder.name, estimators=estimators))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+def read_data(path: Path) -> dict[str, Tensor]:
+    with h5py.File(path) as file:
+        return {name: torch.tensor(file[name][:], dtype=torch.float32) for name in file}
+
+
+def set_up(usage: str) -> argparse.Namespace:
+    """Reads the command line, and seeds torch from it."""
+    parser = argparse.ArgumentParser(description=usage, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", nargs="?", type=Path, help="from belay export --format dsrl")
     parser.add_argument("--out", required=True, type=Path)
     parser.add_argument("--effort", default=1.0, type=float, help="scales the number of gradient steps")
@@ -188,12 +194,15 @@ def main() -> None:
     torch.manual_seed(args.seed)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
+    return args
 
+
+def main() -> None:
+    args = set_up(__doc__)
     baseline, backup = Actor(), Actor()
     critic, cost = Critic(), Net(OBSERVATION + ACTION, 1, MEMBERS)
     if args.data:
-        with h5py.File(args.data) as file:
-            data = {name: torch.tensor(file[name][:], dtype=torch.float32) for name in file}
+        data = read_data(args.data)
         states = data["observations"]
         model = train_model(data, int(8000 * args.effort))
         train_actor(baseline, model, states, int(300 * args.effort), cost_weight=0)
