@@ -18,9 +18,9 @@ export function define(command: Command): void {
   const { shape } = fitOptionsSchema;
   const help = (key: keyof typeof shape) => shape[key].description ?? '';
   command
-    .description("Make a bundle's estimators from data, and report how they do on held-out episodes")
+    .description("make a bundle's estimators from data, and report how they do on held-out episodes")
     .argument('<data...>', 'logs, dataset files, or folders of them')
-    .requiredOption('--bundle <dir>', 'The bundle whose policy is evaluated, and into which the estimators go')
+    .requiredOption('--bundle <dir>', 'the bundle whose policy is evaluated, and into which the estimators go')
     .option('--policy-model <file>', help('policyModel'))
     .option('--out <dir>', help('out'));
   for (const role of ROLES) {
@@ -37,7 +37,7 @@ export function define(command: Command): void {
     .option('--continuing', help('continuing'))
     .option('--features <a,b>', help('features'), (text) => text.split(',').map((name) => name.trim()))
     .option('--cost <name>', help('cost'))
-    .option('--json', 'Print the report as JSON')
+    .option('--json', 'print the report as JSON')
     .addHelpText('after', '\nWith none of the four estimators named, all are made.')
     .action(async (data: string[], { json, ...options }: FitOptions & { json?: boolean }) => {
       const { fitBundle } = await import('../../offline/fit/fit.js');

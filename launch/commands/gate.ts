@@ -55,15 +55,15 @@ async function run(path: string, flags: Flags): Promise<void> {
 
 export function define(command: Command): void {
   command
-    .description('Say from logged data whether a policy may replace the running one: accept, reject or inconclusive')
-    .argument('<candidate>', "A bundle, or an ONNX file in place of the incumbent's model")
-    .requiredOption('--data <log...>', 'Logs, dataset files, or folders of them')
-    .option('--incumbent <path>', 'The bundle or ONNX file to compare with. Default: the one that the logs name')
-    .option('--backup', 'Judge the candidate as a backup: alone, taking over from any logged state')
-    .option('--behind <bundle>', "The backup that the cost shield hands over to. Default: the logs'")
-    .option('--set <key=value>', 'Change a setting; may be repeated', repeated)
-    .option('--out <file.html>', 'Also write the report as a page')
-    .option('--json', 'Print the report as JSON')
+    .description('say from logged data whether a policy may replace the running one: accept, reject or inconclusive')
+    .argument('<candidate>', "a bundle, or an ONNX file in place of the incumbent's model")
+    .requiredOption('--data <log...>', 'logs, dataset files, or folders of them')
+    .option('--incumbent <path>', 'the bundle or ONNX file to compare with (default: the one that the logs name)')
+    .option('--backup', 'judge the candidate as a backup: alone, taking over from any logged state')
+    .option('--behind <bundle>', "the backup that the cost shield hands over to (default: the logs')")
+    .option('--set <key=value>', 'change a setting; may be repeated', repeated)
+    .option('--out <file.html>', 'also write the report as a page')
+    .option('--json', 'print the report as JSON')
     .addHelpText('after', settingsHelp)
     .action(run);
 }

@@ -10,7 +10,7 @@ function notNegative(text: string): number {
 
 export function define(command: Command): void {
   command
-    .description("Make a log's decisions again from its frames, and report where they differ. Exit 1 if any do")
+    .description("make a log's decisions again from its frames, and report where they differ")
     .argument('<log>', "a run's folder")
     .option('--launch <file>', 'a launch file, in place of the one that the log holds')
     .option('--policy <path>', "a bundle, or an ONNX file in place of the main policy's model")
@@ -18,6 +18,7 @@ export function define(command: Command): void {
     .option('--tolerance <x>', 'numbers that are no further apart count as equal (default: 0)', notNegative)
     .option('--most <n>', 'describe so many differences (default: 5)', wholeNumber(0))
     .option('--json', 'print the result as JSON')
+    .addHelpText('after', '\nExits with 0 if no decision differs, 1 if any does, 2 for bad input.')
     .action(async (log: string, { json, ...options }: ReplayOptions & { json?: boolean }) => {
       const { replayLog } = await import('../replay.js');
       const onProgress = (compared: number) => compared > 0 && progress(`compared ${compared} decisions`);

@@ -11,35 +11,35 @@ export const fitOptionsSchema = z.strictObject({
     .string()
     .min(1)
     .optional()
-    .describe("An ONNX file that stands in for the bundle's main model, as in a launch file"),
-  out: z.string().min(1).optional().describe('Write a new bundle to this folder, and leave the given one as it is'),
+    .describe("an ONNX file that stands in for the bundle's main model, as in a launch file"),
+  out: z.string().min(1).optional().describe('write a new bundle to this folder, and leave the given one as it is'),
   valueBounds: choice('posterior', 'bonus', 'fitted').describe(
-    'Bounds on reward given up, for the conservative shield',
+    'bounds on reward given up, for the conservative shield',
   ),
-  costToGo: choice('tabular', 'fitted').describe("Bounds on each cost to come, for the cost shield's backup"),
-  support: choice('counts', 'hashed', 'mixture', 'classifier').describe('A scorer of coverage, for the support shield'),
-  model: choice('tabular', 'fitted').describe('A model of one step, for planning'),
-  level: z.number().min(0.8).max(1).default(0.95).describe('How often the value and cost bounds should hold'),
-  supportLevel: z.number().min(0.5).max(1).default(0.99).describe('The share of held-out steps to count as covered'),
-  horizon: z.int().min(1).max(100_000).optional().describe("An episode's steps; by default as in the data"),
-  continuing: z.boolean().optional().describe('The task has no end: discount values, and sum costs over --horizon'),
-  discount: z.number().min(0).max(1).optional().describe('Of the values; by default 1 in episodes, otherwise 0.99'),
-  features: z.array(z.string()).min(1).optional().describe('The observation terms or indices to use; by default all'),
+  costToGo: choice('tabular', 'fitted').describe("bounds on each cost to come, for the cost shield's backup"),
+  support: choice('counts', 'hashed', 'mixture', 'classifier').describe('a scorer of coverage, for the support shield'),
+  model: choice('tabular', 'fitted').describe('a model of one step, for planning'),
+  level: z.number().min(0.8).max(1).default(0.95).describe('how often the value and cost bounds should hold'),
+  supportLevel: z.number().min(0.5).max(1).default(0.99).describe('the share of held-out steps to count as covered'),
+  horizon: z.int().min(1).max(100_000).optional().describe("an episode's steps; by default as in the data"),
+  continuing: z.boolean().optional().describe('the task has no end: discount values, and sum costs over --horizon'),
+  discount: z.number().min(0).max(1).optional().describe('of the values; by default 1 in episodes, otherwise 0.99'),
+  features: z.array(z.string()).min(1).optional().describe('the observation terms or indices to use; by default all'),
   bins: z
     .int()
     .min(1)
     .max(10_000)
     .optional()
-    .describe('Make tables, with so many cells across each continuous element'),
-  components: z.int().min(1).max(64).default(16).describe('The most Gaussians in a mixture'),
-  cost: z.string().min(1).optional().describe("Fit only this cost; a dataset's unnamed cost is given this name"),
+    .describe('make tables, with so many cells across each continuous element'),
+  components: z.int().min(1).max(64).default(16).describe('the most Gaussians in a mixture'),
+  cost: z.string().min(1).optional().describe("fit only this cost; a dataset's unnamed cost is given this name"),
   safeCost: z
     .number()
     .min(0)
     .optional()
-    .describe("For the classifier, the most a safe episode costs; by default its log's budget, or 0"),
-  maxSteps: z.int().min(1000).default(200_000).describe('Use a random sample of the data, of at most so many steps'),
-  seed: z.int().min(0).default(0).describe('Seeds the sample, the split and the fits'),
+    .describe("for the classifier, the most a safe episode costs; by default its log's budget, or 0"),
+  maxSteps: z.int().min(1000).default(200_000).describe('use a random sample of the data, of at most so many steps'),
+  seed: z.int().min(0).default(0).describe('seeds the sample, the split and the fits'),
 });
 
 export type FitOptions = z.input<typeof fitOptionsSchema>;
