@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { counted } from '../../offline/report/widgets.js';
 import { checkLaunch } from '../check.js';
 import { Launch, type LaunchOptions } from '../launch-file.js';
 import { terminalOptions, withLaunchFlags } from '../launch-flags.js';
@@ -12,7 +13,7 @@ export function define(command: Command): void {
     const { robot, deployment, timing, computeUs } = report;
     for (const warning of report.warnings) log.warn(warning);
     const lines = [
-      `robot     ${robot.name} (${robot.simulated ? 'simulated' : 'real'}), ${robot.actuators.length} actuators`,
+      `robot     ${robot.name} (${robot.simulated ? 'simulated' : 'real'}), ${counted(robot.actuators.length, 'actuator')}`,
       `signals   ${robot.signals.join(', ')}`,
       `policy    ${deployment.name} ${deployment.bundle.slice(0, 12)}, ${deployment.spaces.observationSize} observed`,
       `backup    ${deployment.backup?.slice(0, 12) ?? 'none: the safe action stands in'}`,

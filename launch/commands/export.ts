@@ -9,6 +9,7 @@ import {
   type ExportResult,
   exportDataset,
 } from '../../offline/datasets/export.js';
+import { counted } from '../../offline/report/widgets.js';
 import { EPISODE_ENDS, type EpisodeEnd } from '../../offline/types.js';
 import { suggest } from '../../policies/config-file.js';
 import { finiteNumber, log, printResult, progress, repeated } from '../terminal.js';
@@ -60,7 +61,8 @@ function summary({ transitions, episodes, terminated, parts, filtered, format, o
     parts && `${parts} not whole`,
     filtered && `${filtered} more filtered out`,
   ];
-  return `Wrote ${transitions} transitions in ${episodes} episodes (${notes.filter(Boolean).join(', ')}) as ${format} to ${out}`;
+  const size = `${counted(transitions, 'transition')} in ${counted(episodes, 'episode')}`;
+  return `Wrote ${size} (${notes.filter(Boolean).join(', ')}) as ${format} to ${out}`;
 }
 
 async function valuesOf(folder: string): Promise<Pick<ExportOptions, 'value' | 'spaces'>> {

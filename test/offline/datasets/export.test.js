@@ -227,4 +227,9 @@ describe('bad input', () => {
     const { code, stderr } = await belay(['export', dir, '--out', out(), flag, value]);
     expect([code, stderr]).toEqual([2, expect.stringMatching(message)]);
   });
+
+  test('counts one episode in the singular', async () => {
+    const { stdout } = await belay(['export', dir, '--out', out(), '--mark', 'good']);
+    expect(stdout).toMatch(/^Wrote \d+ transitions in 1 episode \(/);
+  });
 });
