@@ -47,7 +47,7 @@ export function define(command: Command): void {
     arm: 'let the policy act',
     pause: 'ramp to the safe action and stay there',
     stop: 'ramp to the safe action and end the run',
-    estop: 'send the safe action now, and latch; without --socket, to every run of yours',
+    estop: 'send the safe action now, and latch; without --socket, to every run of yours that was started without one',
     clear: 'unlatch a fault or an e-stop; the robot stays still until armed',
     rollback: 'go back to the policy before the last swap, at once',
   };
