@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { OperatorPort, OperatorReply, OperatorRequest } from '../adapters/types.js';
+import { messageOf, type OperatorPort, type OperatorReply, type OperatorRequest } from '../adapters/types.js';
 import { BudgetStore } from '../runtime/budget-store.js';
 import { warmUp } from '../runtime/controller/warm-up.js';
 import { Operator, type RunStatus } from '../runtime/operator/operator.js';
-import { defaultSocketPath, serveOperator } from '../runtime/operator/socket.js';
+import { announceSocket, defaultSocketPath, serveOperator } from '../runtime/operator/socket.js';
 import { belayVersion } from '../runtime/package.js';
 import { Scheduler } from '../runtime/realtime.js';
 import { openRecorder } from '../runtime/recorder/recorder.js';
@@ -103,6 +103,11 @@ export class Run implements OperatorPort {
     const store = persistent ? cleanup.add(await BudgetStore.open(launch.stateDir)) : undefined;
     const memory = store?.memory ?? new Memory();
     const socket = cleanup.add(await serveOperator(port, config.socket ?? defaultSocketPath(config.name)));
+    try {
+      if (config.socket) cleanup.add(announceSocket(config.name, config.socket));
+    } catch (error) {
+      log.warn(`belay ctl will need --socket, even for an e-stop: ${messageOf(error)}`);
+    }
     const recorder = cleanup.add(await openRecorder(config.recording, headerOf(launch, rig, memory)));
     const session = new Session(settings, { adapter, world, controller, recorder, memory, store, log });
     const first = { controller, lineup: resumed?.active ?? {} };

@@ -1,7 +1,7 @@
 import { userInfo } from 'node:os';
 import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
-import { InputError } from '../../adapters/types.js';
+import { InputError, messageOf, type OperatorReply } from '../../adapters/types.js';
 import type { RunStatus } from '../../runtime/operator/operator.js';
 import { askOperator, runningSockets } from '../../runtime/operator/socket.js';
 import { statusText } from '../run-display.js';
@@ -27,7 +27,11 @@ async function ask(verb: Command, details: object = {}): Promise<void> {
   const request = { op, who: whoAmI(), reason, ...details };
   // Nobody should have to work out which robot is meant before stopping it.
   const all = op === 'estop' && socket === undefined ? await runningSockets() : [];
-  const replies = await Promise.all((all.length > 1 ? all : [socket]).map((path) => askOperator(request, path)));
+  // One run that cannot be reached must not hide what became of the others.
+  const each = (path: string) =>
+    askOperator(request, path).catch((error) => ({ ok: false, message: messageOf(error) }));
+  const replies: OperatorReply[] =
+    all.length > 1 ? await Promise.all(all.map(each)) : [await askOperator(request, socket)];
   for (const reply of replies) {
     const isStatus = op === 'status' && reply.ok;
     printResult(json, isStatus ? reply.data : reply, isStatus ? statusText(reply.data as RunStatus) : reply.message);
@@ -38,7 +42,7 @@ async function ask(verb: Command, details: object = {}): Promise<void> {
 export function define(command: Command): void {
   command
     .description('operate a running Belay')
-    .option('--socket <path>', 'its control socket; needed only if it was given one or several are running')
+    .option('--socket <path>', 'its control socket; needed only if several are running')
     .option('--reason <text>', 'why, for the log')
     .option('--json', 'print the reply as JSON')
     .configureHelp({ showGlobalOptions: true });
@@ -47,7 +51,7 @@ export function define(command: Command): void {
     arm: 'let the policy act',
     pause: 'ramp to the safe action and stay there',
     stop: 'ramp to the safe action and end the run',
-    estop: 'send the safe action now, and latch; without --socket, to every run of yours that was started without one',
+    estop: 'send the safe action now, and latch; without --socket, to every run of yours',
     clear: 'unlatch a fault or an e-stop; the robot stays still until armed',
     rollback: 'go back to the policy before the last swap, at once',
   };

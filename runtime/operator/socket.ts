@@ -1,5 +1,6 @@
 /** The operator API over a Unix socket: one JSON request a line in, one JSON reply a line out. */
-import { readdirSync, rmSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { readdirSync, rmSync, symlinkSync } from 'node:fs';
 import { connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import {
@@ -42,6 +43,13 @@ export function defaultSocketPath(name: string): string {
   return join(folder, `${name.slice(0, 30)}-${process.pid}.sock`);
 }
 
+/** Links a socket that lies elsewhere among the default ones, so that an e-stop which names no run reaches it. */
+export function announceSocket(name: string, path: string): { close(): void } {
+  const link = defaultSocketPath(`${name.slice(0, 23)}-${randomBytes(3).toString('hex')}`);
+  symlinkSync(path, link);
+  return { close: () => rmSync(link, { force: true }) };
+}
+
 export async function serveOperator(operator: Pick<OperatorPort, 'request'>, path: string): Promise<Server> {
   const sockets = new Set<Socket>();
   const server = createServer({ allowHalfOpen: true }, (socket) => {
@@ -80,7 +88,7 @@ function answer(operator: Pick<OperatorPort, 'request'>, line: string): Promise<
   }
 }
 
-/** The sockets of this user's runs that were given no socket of their own. */
+/** The sockets of this user's runs. */
 export async function runningSockets(): Promise<string[]> {
   const folder = socketFolder();
   const paths = readdirSync(folder).flatMap((name) => (name.endsWith('.sock') ? join(folder, name) : []));
@@ -92,7 +100,7 @@ export async function runningSockets(): Promise<string[]> {
 export async function askOperator(request: OperatorRequest, path?: string): Promise<OperatorReply> {
   const paths = path === undefined ? await runningSockets() : [path];
   if (paths.length === 0)
-    throw new RunError('No Belay of yours is running. If it was given --socket, give the same here.');
+    throw new RunError('No Belay of yours is running. For one with another XDG_RUNTIME_DIR, give --socket.');
   if (paths.length > 1)
     throw new InputError('several are running', { fix: `Pick one with --socket: ${paths.join(' ')}` });
   return new Promise((resolve, reject) => {

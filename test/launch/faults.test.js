@@ -1,5 +1,5 @@
 /** Faults as the robot sees them, across a real socket. */
-import { statSync } from 'node:fs';
+import { readdirSync, statSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -131,6 +131,25 @@ describe('an operator', () => {
     ).toBe('arm pause set set! mark estop arm! clear stop');
     expect(of('mode').find(({ mode }) => mode === 'estop').reason).toMatch(/^e-stop by \S+ \(ctl\) \(a child\)$/);
     expect((await ctl('status')).stderr).toMatch(/Cannot reach Belay/);
+  });
+
+  it('stops every run with an e-stop that names none, whatever sockets they were given', async () => {
+    const env = { XDG_RUNTIME_DIR: scratch() };
+    const socket = join(scratch(), 'ctl.sock');
+    const robots = [await connected(), await connected()];
+    const runs = [[], ['--socket', socket]].map((args, i) =>
+      startBelay(['run', cartLaunch(robots[i], { limits }), '--no-arm', '--json', '--out', scratch(), ...args], {
+        env,
+      }),
+    );
+    await until(() => runs.every(({ stderr }) => stderr.includes('control socket')));
+    expect((await belay(['ctl', 'arm'], { env })).stderr).toMatch(/several are running/);
+    expect((await belay(['ctl', 'estop'], { env })).code).toBe(0);
+    for (const run of runs) {
+      run.child.kill('SIGTERM');
+      expect(JSON.parse((await run.done).stdout).mode).toBe('estop');
+    }
+    expect(readdirSync(join(env.XDG_RUNTIME_DIR, `belay-${process.getuid()}`))).toEqual([]);
   });
 
   it('cannot upset the run with nonsense, and is obeyed on an e-stop however it is put', async () => {
