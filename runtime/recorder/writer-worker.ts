@@ -137,6 +137,8 @@ const data = workerData as WriterData;
 const status = new WriterStatus(data.status);
 // Its code has loaded. From here on a silence is a hang, even before the first write.
 status.beat();
+// The loop's thread hears of an exit only once this thread has been taken down, which can take several ticks.
+process.on('exit', (code) => code !== 0 && status.fail(`the recorder died with exit code ${code}`));
 try {
   await new Writer(data, status).run();
 } catch (error) {
