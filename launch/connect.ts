@@ -29,7 +29,7 @@ export function createSimulator({ config, parts, folder }: Launch): Promise<Simu
   if (!simulator) {
     throw new InputError('is missing', {
       field: 'simulator',
-      fix: 'Describe a simulator here, or a robot under adapter',
+      fix: `Describe a simulator here${config.adapter.type === 'simulator' ? ', or a robot under adapter' : ''}`,
     });
   }
   return partFor(parts.simulators, simulator).create(simulator, {

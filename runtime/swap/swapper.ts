@@ -34,7 +34,8 @@ export interface SwapperParts extends SuccessionParts {
   gate: Gate | undefined;
 }
 
-const label = ({ controller: { deployment } }: Team) => `${deployment.name} ${deployment.bundle.slice(0, 12)}`;
+const label = (team: Team, role: Role = 'policy') =>
+  `${role === 'policy' ? team.controller.deployment.name : 'the backup'} ${hashOf(team, role)?.slice(0, 12)}`;
 
 /** Takes the operator's requests about policies. Whatever fails before a changeover leaves the incumbent untouched. */
 export class Swapper {
@@ -105,10 +106,10 @@ export class Swapper {
       }
       if (when === 'episode-end' && session.task.open) {
         this.#scheduled = { team, details };
-        return note('scheduled', true, `${label(team)} takes over when this episode ends (${sentence})`);
+        return note('scheduled', true, `${label(team, role)} takes over when this episode ends (${sentence})`);
       }
       this.#changeOver(team, details);
-      return { ok: true, message: `${label(team)} is active (${sentence})`, data: details };
+      return { ok: true, message: `${label(team, role)} is active (${sentence})`, data: details };
     });
   }
 
