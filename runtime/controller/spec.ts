@@ -14,7 +14,7 @@ export interface ControllerSpec {
   /** The rule for the reward, for an explorer that plans. */
   reward?: string;
   costs: CostConfig[];
-  inference?: InferenceOptions;
+  inference?: InferenceOptions & { rehearse?: boolean };
   /** Absolute paths of modules that export more shields or explorers. */
   plugins: string[];
   /** Relative paths in the shields' settings start here. */

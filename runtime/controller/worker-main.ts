@@ -12,6 +12,7 @@ import { assemble } from './assemble.js';
 import { Controller } from './controller.js';
 import { ANSWERED, blocksOf, CLOSING, Exchange, REQUESTED } from './link.js';
 import { loadBundles } from './load-bundles.js';
+import { Rehearsal } from './rehearsal.js';
 import type { ControllerSpec } from './spec.js';
 import type { Intake, WorkerReply } from './worker.js';
 
@@ -41,14 +42,17 @@ async function main({ spec, intake }: { spec: ControllerSpec; intake?: Intake })
   const blocks = blocksOf(memory);
   const exchange = new Exchange(world, deployment, blocks);
   const controller = new Controller(parts, exchange.input, exchange.decision);
+  const rehearsal = new Rehearsal(parts, deployment, spec.inference?.rehearse);
   reply({ kind: 'ready', deployment, blocks, buffer: exchange.buffer, thread: kernelThreadId() });
 
   const { control } = exchange;
   for (let answered = 0; ; ) {
-    Atomics.wait(control, REQUESTED, answered);
+    if (Atomics.wait(control, REQUESTED, answered, rehearsal.dueMs - performance.now()) === 'timed-out')
+      rehearsal.run();
     if (Atomics.load(control, CLOSING)) break;
     if (Atomics.load(control, REQUESTED) === answered) continue;
     answered = Atomics.load(control, REQUESTED);
+    rehearsal.follow(exchange.input, performance.now());
     exchange.take(memory);
     controller.decide();
     exchange.put(memory);
