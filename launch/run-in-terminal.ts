@@ -1,8 +1,8 @@
-import { setFlagsFromString } from 'node:v8';
 import { messageOf } from '../adapters/types.js';
 import type { Summary } from '../runtime/status.js';
 import { serveConsole } from './console/serve.js';
 import type { ConsoleSettings } from './console/settings.js';
+import { optimiseSooner } from './engine.js';
 import { Launch, type LaunchOptions } from './launch-file.js';
 import { terminalOptions } from './launch-flags.js';
 import { Run } from './run.js';
@@ -27,8 +27,7 @@ function announceConsole(run: Run, settings: ConsoleSettings): void {
 export async function runInTerminal(file: string, flags: RunFlags, options = terminalOptions()): Promise<Summary> {
   const launch = await Launch.load(file, flags);
   const run = await Run.start(launch, { ...options, arm: flags.arm });
-  // V8 otherwise goes on doubling the young generation for hours, which looks like a leak and lengthens its pauses.
-  setFlagsFromString('--semi-space-growth-factor=1');
+  optimiseSooner();
   if (launch.config.console) announceConsole(run, launch.config.console);
   const stop = () => void run.request({ op: 'stop', who: String(options.abort.reason) });
   if (options.abort.aborted) stop();
