@@ -1,4 +1,5 @@
 import type { Adapter, Logger, OperatorPort } from '../adapters/types.js';
+import { prepareRuntime } from '../policies/model.js';
 import type { World } from '../policies/types.js';
 import { dropSpareControllerThread } from '../runtime/controller/thread.js';
 import { WorkerController } from '../runtime/controller/worker.js';
@@ -70,6 +71,7 @@ export async function openRig(launch: Launch, options: RigOptions, cleanup: Clea
   loading.catch(() => giveUp.abort());
   const opening = (async () =>
     openAdapter(launch, adapterContext(launch, { ...options, abort }, options.operator, options.dryRun)))();
+  prepareRuntime();
   const outcomes = await Promise.allSettled([
     loading.then((each) => cleanup.add(each)),
     opening.then((each) => cleanup.add(each)),

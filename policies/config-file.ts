@@ -155,6 +155,8 @@ export function validate<Schema extends z.ZodType>(
 ): z.output<Schema> {
   const copy = structuredClone(data);
   const options: z.core.ParseContext<Issue> = {
+    // Compiling a parser takes longer than the one file that it would read.
+    jitless: true,
     error: (issue) =>
       issue.code === 'unrecognized_keys'
         ? suggest(issue.keys[0], Object.keys((issue.inst as z.ZodObject).shape))

@@ -59,6 +59,15 @@ function loadRuntime(): { InferenceSession: new () => NativeSession } {
   return binding;
 }
 
+/** The process sets ONNX Runtime up once, which is slow. A thread that is idle can do it for one that is not. */
+export function prepareRuntime(): void {
+  try {
+    loadRuntime();
+  } catch {
+    // The thread that loads a model meets the same failure, and reports it.
+  }
+}
+
 function describe(path: string, { name, type, shape, symbolicDimensions }: NativePort): Port {
   const element = ELEMENT_TYPES[type as keyof typeof ELEMENT_TYPES];
   if (!element) {
