@@ -1,11 +1,12 @@
 /** Which files make up a bundle, and its identity. Nothing here loads ONNX Runtime. */
 import { createHash } from 'node:crypto';
-import { closeSync, copyFileSync, mkdirSync, openSync, readdirSync, readSync, realpathSync, statSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, posix, sep } from 'node:path';
 import { z } from 'zod';
 import { InputError, messageOf, RunError } from '../adapters/types.js';
 import { ConfigFile, suggest, validate } from './config-file.js';
 import { type Fail, versionField } from './fields.js';
+import { digestOf } from './file-chunks.js';
 import { externalWeights } from './onnx-file.js';
 import type { BundleReference } from './types.js';
 
@@ -115,24 +116,6 @@ export function findFile(files: BundleFiles, name: string, fail: Fail): string {
   const path = files.get(plain);
   if (path === undefined) throw fail([], `the bundle has no file "${name}"`, suggest(plain, [...files.keys()]));
   return path;
-}
-
-function digestOf(path: string): string {
-  const hash = createHash('sha256');
-  const chunk = Buffer.allocUnsafe(1 << 20);
-  try {
-    const descriptor = openSync(path, 'r');
-    try {
-      for (let n = readSync(descriptor, chunk); n > 0; n = readSync(descriptor, chunk)) {
-        hash.update(chunk.subarray(0, n));
-      }
-    } finally {
-      closeSync(descriptor);
-    }
-  } catch (error) {
-    throw new InputError(messageOf(error), { file: path });
-  }
-  return hash.digest('hex');
 }
 
 /** SHA-256 of what `sha256sum` prints for the files in order of name. */

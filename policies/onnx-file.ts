@@ -1,8 +1,9 @@
 /** What an ONNX file says about itself, read without ONNX Runtime. */
-import { readFileSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type { GraphProto, ModelProto, NodeProto, TensorProto } from 'onnx-buf';
 import { InputError, messageOf } from '../adapters/types.js';
+import { chunksOf, mentions } from './file-chunks.js';
 
 /** The parser is loaded on first use: it is slow to start, and most runs never need it. */
 function parse(bytes: Buffer): ModelProto {
@@ -12,16 +13,17 @@ function parse(bytes: Buffer): ModelProto {
   return fromBinary(ModelProtoSchema, bytes);
 }
 
-function readBytes(file: string): Buffer {
+function existing(file: string): string {
   try {
-    if (statSync(file, { throwIfNoEntry: false })?.isFile()) return readFileSync(file);
+    if (statSync(file, { throwIfNoEntry: false })?.isFile()) return file;
   } catch (error) {
     throw new InputError(messageOf(error), { file });
   }
   throw new InputError('no such file', { file, fix: 'Give the path of an ONNX model' });
 }
 
-export function readOnnx(file: string, bytes = readBytes(file)): ModelProto {
+export function readOnnx(file: string): ModelProto {
+  const bytes = Buffer.concat(Array.from(chunksOf(existing(file)), (chunk) => Buffer.from(chunk)));
   let problem = 'it holds no graph';
   try {
     const model = parse(bytes);
@@ -50,10 +52,9 @@ function* graphTensors(graph: GraphProto): Generator<TensorProto | undefined> {
 
 /** The files that hold a model's weights, as it names them: relative to its own folder, unless it misbehaves. */
 export function externalWeights(file: string): string[] {
-  const bytes = readBytes(file);
   // The key is stored as plain text, so most models need no parsing.
-  if (!bytes.includes('location')) return [];
-  const { graph, functions } = readOnnx(file, bytes);
+  if (!mentions(existing(file), ['location'])) return [];
+  const { graph, functions } = readOnnx(file);
   const tensors = [...graphTensors(graph as GraphProto), ...nodeTensors(functions.flatMap(({ node }) => node))];
   const entries = tensors.flatMap((tensor) => tensor?.externalData ?? []);
   return [...new Set(entries.filter(({ key }) => key === 'location').map(({ value }) => value))];
@@ -63,10 +64,9 @@ const RANDOM_OPERATORS = ['Random', 'Multinomial', 'Bernoulli'];
 
 /** The names of the values, outputs among them, that depend on an operator that draws random numbers. */
 export function sampledValues(file: string): Set<string> {
-  const bytes = readBytes(file);
   const sampled = new Set<string>();
-  if (!RANDOM_OPERATORS.some((name) => bytes.includes(name))) return sampled;
-  const { graph, functions } = readOnnx(file, bytes);
+  if (!mentions(existing(file), RANDOM_OPERATORS)) return sampled;
+  const { graph, functions } = readOnnx(file);
   const random = [...RANDOM_OPERATORS];
   const draws = ({ opType, input, attribute }: NodeProto): boolean =>
     random.some((name) => opType.startsWith(name)) ||

@@ -29,7 +29,7 @@ export interface Situation {
   /** What the baseline proposed, once it has been refused. For `commit`. */
   refused: Candidate | undefined;
   random: Random;
-  /** Milliseconds since the controller got this tick. Always 0 in lockstep, where time must not decide anything. */
+  /** Milliseconds since the loop asked about this tick. Always 0 in lockstep, where time must not decide anything. */
   elapsedMs(): number;
 }
 

@@ -21,7 +21,7 @@ export interface ExplorerTurn {
   /** What the main policy proposes. */
   baseline: Proposal;
   random: Random;
-  /** Milliseconds since the controller got this tick. Always 0 in lockstep. */
+  /** Milliseconds since the loop asked about this tick. Always 0 in lockstep. */
   elapsedMs(): number;
 }
 

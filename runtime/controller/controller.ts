@@ -34,7 +34,7 @@ export class Controller {
   readonly #baselineCommand: Float64Array;
   readonly #safe: Candidate;
   readonly #propensity: Propensity;
-  #startMs = 0;
+  #requestedMs = 0;
 
   /** It reads `input` and writes `decision` on every call of `decide`. */
   constructor(parts: ControllerParts, input: TickInput, decision: Decision) {
@@ -50,7 +50,7 @@ export class Controller {
       explored: undefined,
       refused: undefined,
       random: Math.random,
-      elapsedMs: () => (lockstep ? 0 : performance.now() - this.#startMs),
+      elapsedMs: () => (lockstep ? 0 : performance.now() - this.#requestedMs),
     };
     this.#situation = situation;
     const sizes = { command: decision.command.length, action: decision.action.length };
@@ -64,10 +64,14 @@ export class Controller {
     this.#propensity = new Propensity(stack, this.#rungs, parts.world.robot.action.discrete);
   }
 
-  /** Never throws: what goes wrong is left in `decision.failure`. */
-  decide(): void {
+  /**
+   * Never throws: what goes wrong is left in `decision.failure`. Time budgets run from `requestedMs`, so that a thread
+   * which was woken late plans less, instead of answering late.
+   */
+  decide(requestedMs?: number): void {
     const decision = this.#decision;
-    this.#startMs = performance.now();
+    const startMs = performance.now();
+    this.#requestedMs = requestedMs ?? startMs;
     decision.raw.fill(0);
     decision.source = SOURCES.indexOf('none');
     decision.proposer = decision.source;
@@ -82,7 +86,7 @@ export class Controller {
     } catch (error) {
       decision.failure.set(messageOf(error) || 'the controller threw');
     }
-    decision.computeUs = (performance.now() - this.#startMs) * 1000;
+    decision.computeUs = (performance.now() - startMs) * 1000;
   }
 
   #observe(): void {

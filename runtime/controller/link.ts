@@ -33,10 +33,13 @@ export function blocksOf(memory: Memory): Blocks {
 
 /** Cells of `Exchange.control`. The controller is idle when the first two are equal. */
 export const [REQUESTED, ANSWERED, CLOSING] = [0, 1, 2];
+const HEAD_BYTES = 24;
 
 /** The memory that the loop and a controller share. Whoever's turn it is may touch it; the other must not. */
 export class Exchange {
   readonly control: Int32Array;
+  /** When the last request was made, on `performance.now()`, which all threads share. */
+  readonly requestedMs: Float64Array;
   readonly input: TickInput;
   readonly decision: Decision;
   readonly #blocks: { name: string; values: Float64Array }[];
@@ -48,9 +51,10 @@ export class Exchange {
     readonly buffer: ArrayBufferLike = new SharedArrayBuffer(Exchange.bytes(world, deployment, blocks)),
   ) {
     this.control = new Int32Array(buffer, 0, 4);
-    this.input = createStruct(inputFields(world), buffer, 16);
-    this.decision = createStruct(decisionFields(world, deployment), buffer, 16 + this.input.raw.length);
-    let offset = 16 + this.input.raw.length + this.decision.raw.length;
+    this.requestedMs = new Float64Array(buffer, 16, 1);
+    this.input = createStruct(inputFields(world), buffer, HEAD_BYTES);
+    this.decision = createStruct(decisionFields(world, deployment), buffer, HEAD_BYTES + this.input.raw.length);
+    let offset = HEAD_BYTES + this.input.raw.length + this.decision.raw.length;
     this.#blocks = blocks.map(([name, size]) => {
       offset += 8 * size;
       return { name, values: new Float64Array(buffer, offset - 8 * size, size) };
@@ -59,7 +63,7 @@ export class Exchange {
 
   static bytes(world: World, deployment: Deployment, blocks: Blocks): number {
     const records = structBytes(inputFields(world)) + structBytes(decisionFields(world, deployment));
-    return blocks.reduce((total, [, size]) => total + 8 * size, 16 + records);
+    return blocks.reduce((total, [, size]) => total + 8 * size, HEAD_BYTES + records);
   }
 
   put(memory: Memory): void {

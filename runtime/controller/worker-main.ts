@@ -1,7 +1,5 @@
 /** The controller's thread. It loads, is told the robot, answers ticks until it is closed, and then waits to load again. */
 import { once } from 'node:events';
-import { setFlagsFromString } from 'node:v8';
-import { runInNewContext } from 'node:vm';
 import { type MessagePort, parentPort } from 'node:worker_threads';
 import { InputError, messageOf } from '../../adapters/types.js';
 import type { World } from '../../policies/types.js';
@@ -18,12 +16,6 @@ import type { Intake, WorkerReply } from './worker.js';
 
 const port = parentPort as MessagePort;
 const reply = (message: WorkerReply) => port.postMessage(message);
-
-/** V8 would keep the model files that this thread has read until they came to 64 MB. It is idle now, so this is free. */
-function collectGarbage(): void {
-  setFlagsFromString('--expose-gc');
-  runInNewContext('gc')();
-}
 
 async function load(spec: ControllerSpec, intake: Intake | undefined): ReturnType<typeof loadBundles> {
   const source = intake && spec[intake.role];
@@ -45,16 +37,16 @@ async function main({ spec, intake }: { spec: ControllerSpec; intake?: Intake })
   const rehearsal = new Rehearsal(parts, deployment, spec.inference?.rehearse);
   reply({ kind: 'ready', deployment, blocks, buffer: exchange.buffer, thread: kernelThreadId() });
 
-  const { control } = exchange;
+  const { control, requestedMs } = exchange;
   for (let answered = 0; ; ) {
     if (Atomics.wait(control, REQUESTED, answered, rehearsal.dueMs - performance.now()) === 'timed-out')
       rehearsal.run();
     if (Atomics.load(control, CLOSING)) break;
     if (Atomics.load(control, REQUESTED) === answered) continue;
     answered = Atomics.load(control, REQUESTED);
-    rehearsal.follow(exchange.input, performance.now());
+    rehearsal.follow(exchange.input, requestedMs[0]);
     exchange.take(memory);
-    controller.decide();
+    controller.decide(requestedMs[0]);
     exchange.put(memory);
     Atomics.store(control, ANSWERED, answered);
     Atomics.notify(control, ANSWERED);
@@ -68,7 +60,6 @@ try {
   for (;;) {
     await main((await once(port, 'message'))[0]);
     reply({ kind: 'released' });
-    collectGarbage();
   }
 } catch (error) {
   const { problem, blame } = error instanceof InputError ? error : { problem: messageOf(error), blame: undefined };

@@ -84,6 +84,7 @@ export class WorkerController implements ControllerLink {
     const { exchange } = this.#parts;
     exchange.input.raw.set(input.raw);
     exchange.put(memory);
+    exchange.requestedMs[0] = performance.now();
     this.#requested = (this.#requested + 1) | 0;
     Atomics.store(exchange.control, REQUESTED, this.#requested);
     Atomics.notify(exchange.control, REQUESTED);

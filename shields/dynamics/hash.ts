@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { digestOf } from '../../policies/file-chunks.js';
 
 /** Identifies a model by the content of its files, wherever they lie. */
 export function hashOfFiles(files: Iterable<string>): string {
   const hash = createHash('sha256');
-  for (const file of files) hash.update(createHash('sha256').update(readFileSync(file)).digest());
+  for (const file of files) hash.update(digestOf(file));
   return hash.digest('hex');
 }
