@@ -2,13 +2,15 @@
  * V8's settings for a process whose job is a control loop. They are global, so the library leaves them alone. A flag
  * that changes under a running engine can crash it, as `--no-parallel-marking` does: try any new one at length.
  */
+import { readdirSync } from 'node:fs';
+import { getPriority, setPriority } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
 
 /** Node 20's. Flags come and go between versions, so any other keeps its defaults. */
 const TRIED_ON = '11.3.';
 
 const GARBAGE_COLLECTION = [
-  // A parallel collection waits for helper threads, which a busy machine may not run, whatever the loop's priority.
+  // A collection would wait for its helper threads, which a busy machine may not run, whatever the loop's priority.
   '--no-parallel-scavenge',
   '--no-parallel-pointer-update',
   // Some seconds into a run V8 would compact the heap three times over, for up to a period each, to save little.
@@ -32,5 +34,21 @@ export function tuneGarbageCollection(): void {
 
 /** Code that runs once a tick would take minutes to count as hot. Call after the start-up, which is not worth optimising. */
 export function optimiseSooner(): void {
-  set('--interrupt-budget=5000');
+  set('--interrupt-budget=20000');
+}
+
+/** Node starts these first, after the main thread and one that keeps their timers. They have no names to go by. */
+const HELPER_THREADS = [2, 6] as const;
+/** Short of the most, since a collection must wait for a helper that was interrupted at work on its heap. */
+const HELPER_NICENESS = 8;
+
+/** V8's helper threads optimise each new controller's code, for longer than it takes to load. That can wait; a tick cannot. */
+export function demoteHelperThreads(): void {
+  if (!process.versions.v8.startsWith(TRIED_ON)) return;
+  try {
+    for (const thread of readdirSync('/proc/self/task').slice(...HELPER_THREADS))
+      setPriority(Number(thread), Math.min(19, getPriority() + HELPER_NICENESS));
+  } catch {
+    // Only Linux gives each thread a priority of its own.
+  }
 }

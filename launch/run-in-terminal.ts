@@ -2,7 +2,7 @@ import { messageOf } from '../adapters/types.js';
 import type { Summary } from '../runtime/status.js';
 import { serveConsole } from './console/serve.js';
 import type { ConsoleSettings } from './console/settings.js';
-import { optimiseSooner } from './engine.js';
+import { demoteHelperThreads, optimiseSooner } from './engine.js';
 import { Launch, type LaunchOptions } from './launch-file.js';
 import { terminalOptions } from './launch-flags.js';
 import { Run } from './run.js';
@@ -28,6 +28,7 @@ export async function runInTerminal(file: string, flags: RunFlags, options = ter
   const launch = await Launch.load(file, flags);
   const run = await Run.start(launch, { ...options, arm: flags.arm });
   optimiseSooner();
+  demoteHelperThreads();
   if (launch.config.console) announceConsole(run, launch.config.console);
   const stop = () => void run.request({ op: 'stop', who: String(options.abort.reason) });
   if (options.abort.aborted) stop();

@@ -13,7 +13,7 @@ export async function liveGo1(args) {
   const socket = join(scratch(), 'belay.sock');
   const run = startBelay(['run', example('go1'), ...link, '--json', '--out', scratch(), '--socket', socket, ...args]);
   const ask = (op, more) => askOperator({ op, who: 'bench', ...more }, socket);
-  await until(() => run.stderr.includes('running') || run.child.exitCode !== null, 'the run to start', 60_000);
+  await until(() => run.stderr.includes('running') || run.code !== undefined, 'the run to start', 60_000);
   await sleep(100);
   async function finish({ stop } = {}) {
     if (stop) run.child.kill('SIGTERM');
