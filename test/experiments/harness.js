@@ -32,7 +32,7 @@ export async function openTrial(launch, options = {}) {
     world,
     memory,
     /**
-     * `bundle` and `backup` are loaded bundles, in place of the launch's. `onTick` gets the live record of each tick.
+     * `bundle` and `backup` are loaded bundles, in place of the launch's. `onTick` gets each tick's live record, and the session.
      * With `record`, the summary also has the decoded `records`. A fault throws unless `mayFault`.
      */
     async run({ bundle, backup, episodes, steps, seed = settings.seed, onTick, record, mayFault } = {}) {
@@ -52,7 +52,7 @@ export async function openTrial(launch, options = {}) {
         { ...settings, seed, episodes, steps, onFault: 'exit' },
         { adapter, world, controller, recorder, memory, log: SILENT },
       );
-      if (onTick) session.on('tick', onTick);
+      if (onTick) session.on('tick', (tick) => onTick(tick, session));
       session.modes.arm('armed by the experiment');
       session.start();
       await session.ended;

@@ -31,7 +31,23 @@ task:
   maxSteps: 500
 
 limits:
-  safeAction: hold
+  # Standing. `hold` would freeze a trot with two feet in the air, and the robot would topple.
+  safeAction:
+    pose:
+      {
+        FR_hip_joint: 0.1,
+        FR_thigh_joint: 0.9,
+        FR_calf_joint: -1.8,
+        FL_hip_joint: -0.1,
+        FL_thigh_joint: 0.9,
+        FL_calf_joint: -1.8,
+        RR_hip_joint: 0.1,
+        RR_thigh_joint: 0.9,
+        RR_calf_joint: -1.8,
+        RL_hip_joint: -0.1,
+        RL_thigh_joint: 0.9,
+        RL_calf_joint: -1.8,
+      }
   measured: joint_pos
   state:
     upright: { of: &up "1 - 2 * pow(norm(orientation[1], orientation[2]), 2)", min: 0.7 }

@@ -48,4 +48,4 @@ commands:
 
 limits:
   maxRatePerS: 30
-  rampS: 0.3
+  rampS: 0.1 # any slower, and the feet come down too late to catch a trot
