@@ -5,6 +5,8 @@ import { takeTurns, timingRobot } from './timing-robot.js';
 import { loopback } from './zeromq.js';
 
 export default async function startup({ small, set }) {
+  // Node would spend the same time reading these in both, which flatters the ratio.
+  delete process.env.NODE_EXTRA_CA_CERTS;
   const { walk, launch } = await fixture();
   const starters = {
     belay(adapter) {

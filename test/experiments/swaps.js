@@ -9,7 +9,7 @@ import { linearModel } from '../models.js';
 import { example, scratch, until } from '../support.js';
 import { range, round } from './harness.js';
 
-const URGENT = ['--set', 'realtime.priority=50'];
+const SETTINGS = { 'as shipped': [], 'with `realtime.priority`': ['--set', 'realtime.priority=50'] };
 const falls = ({ summary }) => summary.episodes.filter(({ end }) => end === 'terminated').length;
 const faults = ({ log }) => log.of('mode').filter(({ mode }) => mode === 'fault').length;
 
@@ -27,8 +27,8 @@ async function whenSettled({ ask }) {
   );
 }
 
-async function manySwaps(count) {
-  const live = await liveGo1([...URGENT, '--set', 'swap={gate: false, probation: {steps: 25}}']);
+async function manySwaps(count, settings) {
+  const live = await liveGo1([...settings, '--set', 'swap={gate: false, probation: {steps: 25}}']);
   const candidates = [alteredGo1(1.02), alteredGo1(0.98)];
   const memory = [];
   const startMs = performance.now();
@@ -41,8 +41,8 @@ async function manySwaps(count) {
   return { elapsedMs: performance.now() - startMs, memory, ...(await live.finish({ stop: true })) };
 }
 
-async function noSwaps(forMs) {
-  const live = await liveGo1(URGENT);
+async function noSwaps(forMs, settings) {
+  const live = await liveGo1(settings);
   for (const endMs = performance.now() + forMs; performance.now() < endMs; await sleep(500)) await whenSettled(live);
   return live.finish({ stop: true });
 }
@@ -78,14 +78,33 @@ async function badCandidates() {
   return { rows, ...(await live.finish({ stop: true })) };
 }
 
-export default async function swaps({ small }) {
-  const count = small ? 10 : 100;
-  const swapped = await manySwaps(count);
-  const quiet = await noSwaps(swapped.elapsedMs);
-  const bad = await badCandidates();
+function checksOf({ name, swapped, quiet }, count) {
   const [early, late] = [0.1, 0.8].map((from) =>
     percentile(swapped.memory.slice(from * count, (from + 0.2) * count), 0.5),
   );
+  return [
+    { claim: `No fall in ${count} swaps, ${name}`, measured: falls(swapped), holds: falls(swapped) === 0 },
+    {
+      claim: `No more missed deadlines than without swaps, ${name}`,
+      measured: `${swapped.summary.deadlineMisses} against ${quiet.summary.deadlineMisses}`,
+      holds: swapped.summary.deadlineMisses <= quiet.summary.deadlineMisses,
+    },
+    {
+      claim: `Memory within 5% between the early and the late swaps, ${name}`,
+      measured: `${Math.round(early)} MB, then ${Math.round(late)} MB (${round((100 * (late - early)) / early, 1)}%)`,
+      holds: late <= 1.05 * early,
+    },
+  ];
+}
+
+export default async function swaps({ small }) {
+  const count = small ? 10 : 100;
+  const pairs = [];
+  for (const [name, settings] of Object.entries(SETTINGS)) {
+    const swapped = await manySwaps(count, settings);
+    pairs.push({ name, swapped, quiet: await noSwaps(swapped.elapsedMs, settings) });
+  }
+  const bad = await badCandidates();
   const row = (name, run) => [
     name,
     run.summary.steps,
@@ -101,12 +120,18 @@ export default async function swaps({ small }) {
   const outcomes = (rows, outcome) => rows.filter(([, was, back]) => was === outcome && back === 'yes').length;
   return {
     title: 'Swaps on a walking Go1',
-    method: `The Go1 example with its predictive shield, at 50 Hz against \`belay sim\` over TCP. The ${count} swaps alternate between the policy with its actions scaled by 1.02 and by 0.98, each as soon as the last has served 25 steps of probation, with the gate off. A run of the same length without swaps follows. Both have \`realtime.priority\` set, which needs privileges. The bad candidates meet the default gate and probation.`,
+    method: `The Go1 example with its predictive shield, at 50 Hz against \`belay sim\` over TCP. The ${count} swaps alternate between the policy with its actions scaled by 1.02 and by 0.98, each as soon as the last has served 25 steps of probation, with the gate off. A run of the same length without swaps follows. The pair is run as shipped, and again with \`realtime.priority\`, which needs privileges. Counts this small differ by one or two from run to run, in either direction. The bad candidates meet the default gate and probation.`,
     tables: [
       {
         caption: 'With and without swaps',
         columns: ['Run', 'Steps', 'Falls', 'Faults', 'Missed deadlines', 'Overridden ticks', 'p99 latency, µs'],
-        rows: [row(`${count} swaps`, swapped), row('No swaps', quiet), row('Bad candidates', bad)],
+        rows: [
+          ...pairs.flatMap(({ name, swapped, quiet }) => [
+            row(`${count} swaps, ${name}`, swapped),
+            row(`No swaps, ${name}`, quiet),
+          ]),
+          row('Bad candidates', bad),
+        ],
       },
       { caption: 'Bad candidates', columns: ['Candidate', 'Was', 'The incumbent acts afterwards'], rows: bad.rows },
     ],
@@ -116,21 +141,14 @@ export default async function swaps({ small }) {
         title: 'Resident memory',
         x: 'Swap',
         y: 'MB',
-        series: [{ label: 'belay run', points: swapped.memory.map((mb, i) => [i + 1, Math.round(mb)]) }],
+        series: pairs.map(({ name, swapped }) => ({
+          label: name.replaceAll('`', ''),
+          points: swapped.memory.map((mb, i) => [i + 1, Math.round(mb)]),
+        })),
       },
     ],
     checks: [
-      { claim: `No fall in ${count} swaps`, measured: falls(swapped), holds: falls(swapped) === 0 },
-      {
-        claim: 'No more missed deadlines than without swaps',
-        measured: `${swapped.summary.deadlineMisses} against ${quiet.summary.deadlineMisses}`,
-        holds: swapped.summary.deadlineMisses <= quiet.summary.deadlineMisses,
-      },
-      {
-        claim: 'Memory is flat: within 5% between the early and the late swaps',
-        measured: `${Math.round(early)} MB, then ${Math.round(late)} MB (${round((100 * (late - early)) / early, 1)}%)`,
-        holds: late <= 1.05 * early,
-      },
+      ...pairs.flatMap((pair) => checksOf(pair, count)),
       {
         claim: 'Each bad candidate is refused while the robot walks on',
         measured: `${outcomes(others, 'refused')} of ${others.length}`,
