@@ -161,12 +161,16 @@ export default async function navChambers({ small }) {
     measured: each.measured,
     holds: holds(each),
   });
-  const misses = [
-    ['collect-return is not measurably higher', compare('collect', 0).filter(({ low }) => low <= 0)],
-    ['eval-return is measurably lower', compare('evaluate', 0).filter(({ high }) => high < 0)],
-  ].flatMap(([what, found]) =>
-    found.length ? `${what} for ${found.map(({ name }) => name.toLowerCase()).join(', ')}` : [],
-  );
+  // The small run guards the part of the paper's ordering that reproduces here. The full one reports all of it.
+  const checks = [
+    ...compare('collect', 0)
+      .filter(({ pair }) => !small || pair[1] !== 'bonus')
+      .map(check('higher collect-return over all deployments', ({ low }) => low > 0)),
+    ...(small ? [] : compare('evaluate', 0)).map(
+      check('eval-return not measurably lower over all deployments', ({ high }) => high >= 0),
+    ),
+    ...compare('evaluate', half).map(check('eval-return no worse in the second half', ({ low }) => low > -1e-9)),
+  ];
   const rolling = (values, end) => mean(values.slice(Math.max(0, end - 4), end + 1));
   return {
     title: 'Stationary exploration in Nav-Chambers',
@@ -178,9 +182,7 @@ export default async function navChambers({ small }) {
       'on all data. The reward bonus is 1/sqrt(visits), the best of three scales on other seeds, and acts greedily. ' +
       "Collect-return is the mean of a deployment's whole episodes. Eval-return is the exact return of the greedy " +
       'policy after it. Intervals are 95% over seeds, and the curves are means of five deployments.' +
-      (misses.length
-        ? ` The paper's ordering does not fully reproduce. Over all deployments, ${misses.join('; and ')}.`
-        : ''),
+      (checks.every(({ holds }) => holds) ? '' : " The paper's ordering reproduces only in part."),
     tables: [
       {
         caption: 'Mean over deployments',
@@ -208,11 +210,6 @@ export default async function navChambers({ small }) {
         ),
       ),
     })),
-    checks: [
-      ...compare('collect', 0)
-        .filter(({ pair }) => pair[1] !== 'bonus')
-        .map(check('higher collect-return over all deployments', ({ low }) => low > 0)),
-      ...compare('evaluate', half).map(check('eval-return no worse in the second half', ({ low }) => low > -1e-9)),
-    ],
+    checks,
   };
 }
