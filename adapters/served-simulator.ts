@@ -25,7 +25,8 @@ export class ServedSimulator implements ServedRobot {
   }
 
   command({ values, validMs }: Command): void {
-    if (values.length !== this.#command.length || !values.every(Number.isFinite)) return;
+    if (values.length !== this.#command.length) return;
+    for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) return;
     this.#command.set(values);
     this.commandedMs = performance.now();
     this.#expiresMs = this.commandedMs + validMs;

@@ -130,7 +130,7 @@ export class Run implements OperatorPort {
     scheduler.favourLoop();
     scheduler.favourController(controller.thread);
     session.on('deploy', ({ thread }) => scheduler.favourController(thread));
-    cleanup.add(session.statistics.watchGc());
+    if (config.clock !== 'lockstep') cleanup.add(session.statistics.watchGc());
     if (config.clock === 'realtime' && !adapter.stepsOnCommand) await nextFrame(rig, session.timing.periodMs);
     port.handOver(operator);
     session.start();

@@ -26,7 +26,10 @@ export class Statistics {
     this.#lateUs = periodMs * 500;
   }
 
-  /** Keeps `longestGcUs` for the calling thread, until closed. */
+  /**
+   * Keeps `longestGcUs` for the calling thread, until closed. Node leaves some 2 kB in the old generation for each
+   * collection that it reports, so this is not for lockstep, where collections are many and a pause costs nothing.
+   */
   watchGc(): { close(): void } {
     const observer = new PerformanceObserver((list) => {
       for (const { duration } of list.getEntries())

@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 import type jsep from 'jsep';
 import { InputError, messageOf, type Signal } from '../adapters/types.js';
 import { suggest } from '../policies/config-file.js';
+import { maximum, minimum } from '../policies/estimators/statistics.js';
 import type { PolicyInput, World } from '../policies/types.js';
 
 export const MAX_RULE_LENGTH = 1000;
@@ -40,19 +41,24 @@ const UNARY = new Map<string, (a: number) => number>([
   ['!', (a) => (Number.isNaN(a) ? a : Number(a === 0))],
 ]);
 
-const { abs, sqrt, exp, log, sin, cos, tanh, sign, floor, pow, atan2, min, max } = Math;
+const { abs, sqrt, exp, log, sin, cos, tanh, sign, floor, pow, atan2 } = Math;
 const OF_ONE = new Map(Object.entries({ abs, sqrt, exp, log, sin, cos, tanh, sign, floor }));
 const OF_TWO = new Map(Object.entries({ pow, atan2 }));
+
+function sum(values: Float64Array): number {
+  let total = 0;
+  for (let i = 0; i < values.length; i++) total += values[i];
+  return total;
+}
+
+function norm(values: Float64Array): number {
+  let squares = 0;
+  for (let i = 0; i < values.length; i++) squares += values[i] * values[i];
+  return sqrt(squares);
+}
+
 /** These take any number of arguments, and a whole signal stands for all its elements. */
-const OF_MANY = new Map<
-  string,
-  [start: number, fold: (sum: number, x: number) => number, end?: (sum: number) => number]
->([
-  ['min', [Infinity, min]],
-  ['max', [-Infinity, max]],
-  ['sum', [0, (sum, x) => sum + x]],
-  ['norm', [0, (sum, x) => sum + x * x, sqrt]],
-]);
+const OF_MANY = new Map(Object.entries({ min: minimum, max: maximum, sum, norm }));
 
 class Compiler {
   readonly #vectors = new Map<string, Vector>();
@@ -155,6 +161,32 @@ class Compiler {
     return this.fail(`"${vector.name}" has no such element`, fix);
   }
 
+  /** Gathers the numbers in one array, since V8 allocates for each that passes from one closure to another. */
+  #many(apply: (values: Float64Array) => number, args: jsep.Expression[]): Rule {
+    let size = 0;
+    const fills = args.map((argument): ((input: RuleInput, values: Float64Array) => void) => {
+      const at = size;
+      if (argument.type === 'Identifier' && this.#vectors.has(String(argument.name))) {
+        const { array, offset, size: count } = this.#vector(argument);
+        size += count;
+        return (input, values) => {
+          const from = input[array];
+          for (let i = 0; i < count; i++) values[at + i] = from[offset + i];
+        };
+      }
+      const rule = this.compile(argument);
+      size++;
+      return (input, values) => {
+        values[at] = rule(input);
+      };
+    });
+    const values = new Float64Array(size);
+    return (input) => {
+      for (const fill of fills) fill(input, values);
+      return apply(values);
+    };
+  }
+
   #call({ callee, arguments: args }: jsep.CallExpression): Rule {
     const name = String(callee.name);
     const [ofOne, ofTwo, ofMany] = [OF_ONE.get(name), OF_TWO.get(name), OF_MANY.get(name)];
@@ -163,19 +195,7 @@ class Compiler {
       return (input) => ofOne(argument(input));
     }
     if (ofTwo && args.length === 2) return this.#pair(ofTwo, { left: args[0], right: args[1] });
-    if (ofMany && args.length > 0) {
-      const [start, fold, end] = ofMany;
-      const parts = args.flatMap((argument) => {
-        if (argument.type !== 'Identifier' || !this.#vectors.has(String(argument.name))) return this.compile(argument);
-        const vector = this.#vector(argument);
-        return Array.from({ length: vector.size }, (_, index) => element(vector, index));
-      });
-      return (input) => {
-        let result = start;
-        for (const part of parts) result = fold(result, part(input));
-        return end ? end(result) : result;
-      };
-    }
+    if (ofMany && args.length > 0) return this.#many(ofMany, args);
     if (ofOne || ofTwo || ofMany) this.fail(`${name} cannot take ${args.length} arguments`);
     return this.fail(
       `there is no function "${name}"`,

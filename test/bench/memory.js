@@ -25,7 +25,8 @@ export default async function memory({ small }) {
   ]);
   const samples = [];
   while (!(samples.at(-1)?.steps >= late)) {
-    await sleep(500);
+    // Seldom, since each question leaves garbage of its own.
+    await sleep(small ? 500 : 2000);
     if (run.child.exitCode !== null) throw new Error(`The run ended early: ${run.stderr.slice(-500)}`);
     const { data } = await askOperator({ op: 'status', who: 'bench' }, socket).catch(() => ({}));
     if (data?.mode === 'fault') throw new Error(data.reason);
