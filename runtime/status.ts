@@ -20,8 +20,7 @@ interface Totals {
   repeats: number;
   lateTicks: number;
   latencyUs: Statistics['latencyUs'];
-  /** The longest that garbage collection has held the loop's thread. */
-  /** On the loop's thread. Not watched in lockstep, where it is 0. */
+  /** The longest that garbage collection has held the loop's thread. Not watched in lockstep, where it is 0. */
   longestGcUs: number;
   budgets: BudgetStatus[];
   /** The adapter's own counts, such as dropped frames. */

@@ -1,14 +1,19 @@
 import { readdirSync, readFileSync } from 'node:fs';
+import { getPriority } from 'node:os';
 import { expect, it } from 'vitest';
 import { operate, set } from '../adapters/operate.js';
 import { example } from '../support.js';
 
 const onLinux = it.runIf(process.platform === 'linux');
 
+/** A field of a thread's `stat`, numbered as in proc(5). */
+const statOf = (pid, id, field) =>
+  Number(readFileSync(`/proc/${pid}/task/${id}/stat`, 'utf8').split(') ')[1].split(' ')[field - 3]);
+
 /** The kernel's own account of each thread. */
 const threadsOf = (pid) =>
   readdirSync(`/proc/${pid}/task`).map((id) => ({
-    priority: Number(readFileSync(`/proc/${pid}/task/${id}/stat`, 'utf8').split(') ')[1].split(' ')[37]),
+    priority: statOf(pid, id, 40),
     cpus: /Cpus_allowed_list:\s*(\S+)/.exec(readFileSync(`/proc/${pid}/task/${id}/status`, 'utf8'))[1],
   }));
 
@@ -32,3 +37,16 @@ onLinux('a processor that does not exist is a warning, and the run goes on', asy
   await run.status(({ steps }) => steps > 5);
   expect(run.stderr).toMatch(/refused realtime cpus 1023/);
 });
+
+it.runIf(process.platform === 'linux' && process.versions.node.startsWith('20.') && getPriority() < 19)(
+  "on Node 20, V8's four helper threads give way, and the loop does not",
+  async () => {
+    const run = operate(example('circle'), set({ console: false, 'limits.maxMisses': 999 }));
+    await run.status(({ steps }) => steps > 5);
+    const { pid } = run.child;
+    const threads = readdirSync(`/proc/${pid}/task`).map(Number);
+    const demoted = threads.filter((id) => statOf(pid, id, 19) > getPriority());
+    expect(demoted).toHaveLength(4);
+    expect(demoted).not.toContain(pid);
+  },
+);
