@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, type OperatorPort, type OperatorReply, type OperatorRequest } from '../adapters/types.js';
 import { BudgetStore } from '../runtime/budget-store.js';
 import { warmUp } from '../runtime/controller/warm-up.js';
+import { phaseOfFrames } from '../runtime/frame-phase.js';
 import { Operator, type RunStatus } from '../runtime/operator/operator.js';
 import { announceSocket, defaultSocketPath, serveOperator } from '../runtime/operator/socket.js';
 import { belayVersion } from '../runtime/package.js';
@@ -131,9 +132,10 @@ export class Run implements OperatorPort {
     scheduler.favourController(controller.thread);
     session.on('deploy', ({ thread }) => scheduler.favourController(thread));
     if (config.clock !== 'lockstep') cleanup.add(session.statistics.watchGc());
-    if (config.clock === 'realtime' && !adapter.stepsOnCommand) await nextFrame(rig, session.timing.periodMs);
+    const onTimer = config.clock === 'realtime' && !adapter.stepsOnCommand;
+    const phaseMs = onTimer ? await phaseOfFrames(adapter, session.timing.periodMs) : undefined;
     port.handOver(operator);
-    session.start();
+    session.start(phaseMs);
     if (options.arm ?? world.robot.simulated) void armWhenReady(session, operator);
     return new Run(session, socket.address, operator, cleanup);
   }
@@ -145,15 +147,6 @@ export class Run implements OperatorPort {
   status(): RunStatus {
     return this.#operator.status();
   }
-}
-
-/** Waits until just after a frame, so that a timer started then finds each later frame new and not nearly stale. */
-async function nextFrame({ adapter }: Rig, periodMs: number): Promise<void> {
-  await new Promise<void>((resolve) => {
-    adapter.onFrame = resolve;
-    setTimeout(resolve, 2 * periodMs).unref();
-  });
-  await sleep(periodMs / 5);
 }
 
 /** Only ever leaves the first `disarmed`: it never overrules an operator who was quicker. */

@@ -14,7 +14,8 @@ export interface SteppedTicker extends Ticker {
 }
 
 export interface Clock {
-  start(): void;
+  /** A timer's ticks fall a whole number of periods from `phaseMs`. By default the first is now. */
+  start(phaseMs?: number): void;
   /** A frame has come, or something else has changed that may allow a step. */
   wake(receivedMs: number): void;
   stop(): void;
@@ -38,9 +39,12 @@ export class RealTimeClock implements Clock {
     this.#ticker = ticker;
   }
 
-  start(): void {
-    this.#originMs = performance.now();
-    this.#fire();
+  start(phaseMs?: number): void {
+    const nowMs = performance.now();
+    this.#originMs = phaseMs ?? nowMs;
+    this.#index = Math.ceil((nowMs - this.#originMs) / this.#periodMs);
+    if (phaseMs === undefined) this.#fire();
+    else this.#approach();
   }
 
   wake(): void {}

@@ -133,11 +133,11 @@ export class Session extends EventEmitter<SessionEvents> {
     return this.#stopping;
   }
 
-  start(): void {
+  start(phaseMs?: number): void {
     if (this.#over) return;
     const { adapter } = this.parts;
     adapter.onFrame = () => this.#clock.wake(adapter.frame.receivedMs);
-    this.#clock.start();
+    this.#clock.start(phaseMs);
   }
 
   /** One tick now, outside the clock: to look at the robot before the start, or to get an e-stop out at once. */

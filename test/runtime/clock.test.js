@@ -1,5 +1,6 @@
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { FrameClock, LockstepClock, RealTimeClock } from '../../runtime/clock.js';
+import { phaseOfFrames } from '../../runtime/frame-phase.js';
 
 /** Time is simulated, so these check the schedule and not the machine. */
 let nowMs;
@@ -31,6 +32,22 @@ describe('the real-time clock', () => {
     runFor(30_010);
     expect(starts).toHaveLength(901);
     expect(Math.max(...starts.map((startMs, i) => Math.abs(startMs - (i * 100) / 3)))).toBeLessThan(1.01);
+  });
+
+  it("keeps step with the robot's frames, though some of them came late and one not at all", async () => {
+    const adapter = { frame: {} };
+    const phase = phaseOfFrames(adapter, 20);
+    // They are sent at 19 ms past each period, so that the sound ones lie on both sides of its end.
+    for (const receivedMs of [31, 39, 60, 88, 99.5, 140.5, 169]) {
+      adapter.frame.receivedMs = receivedMs;
+      adapter.onFrame();
+    }
+    const starts = [];
+    pass(171);
+    new RealTimeClock(20, { tick: (startMs) => starts.push(startMs) }).start(await phase);
+    runFor(45);
+    expect(starts).toHaveLength(2);
+    for (const [i, startMs] of starts.entries()) expect(Math.abs(startMs - 184 - 20 * i)).toBeLessThan(1.6);
   });
 
   it('skips the ticks that a stall swallowed, and returns to its grid', () => {
