@@ -60,7 +60,7 @@ export default async function faultCampaign({ small }) {
   const range = await openRange();
   try {
     for (const name of plan) {
-      const { before, inject, safeMs } = KINDS[name];
+      const { before, inject, safeMs, onsetMs } = KINDS[name];
       const status = await range.recover();
       await before?.(range, random, status);
       await sleep(random() * 20);
@@ -69,7 +69,7 @@ export default async function faultCampaign({ small }) {
       const restMs = safeMs
         ? await until(() => restedAt(range.robot, sinceMs), `rest after ${name}`)
         : await sleep(20 + 50 * random(), sinceMs);
-      times[name].push(restMs - sinceMs);
+      times[name].push(restMs - Math.max(sinceMs, onsetMs?.(range) ?? sinceMs));
       await end();
     }
     await range.recover();
@@ -104,7 +104,7 @@ export default async function faultCampaign({ small }) {
   };
   return {
     title: 'Fault campaign',
-    method: `${plan.length} seeded faults, one after another, against \`belay run\` with default time limits, driving a robot at 50 Hz over ZeroMQ. After each, a script clears and arms as an operator would, and starts Belay again if it has ended. The robot times how long it takes to come to rest, by a zero command or by a command's expiry; ${allowanceMs} ms are allowed on top of the stated time for the system's scheduling and the extra hop through which frames are tampered with. Disk faults are injected into the recorder's writes, and the clock jump into the date that the process sees.`,
+    method: `${plan.length} seeded faults, one after another, against \`belay run\` with default time limits, driving a robot at 50 Hz over ZeroMQ. After each, a script clears and arms as an operator would, and starts Belay again if it has ended. The robot times how long it takes to come to rest, by a zero command or by a command's expiry; ${allowanceMs} ms are allowed on top of the stated time for the system's scheduling and the extra hop through which frames are tampered with. Disk faults are injected into the recorder's writes, and its death is timed from the write at which it dies. The clock jump goes into the date that the process sees.`,
     tables: [
       {
         caption: 'Time to rest, ms',

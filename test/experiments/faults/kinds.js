@@ -1,6 +1,7 @@
 /**
  * Each fault has a `weight` in the draw and an `inject`, which starts it and returns what ends it. `safeMs` is the
  * time within which docs/safety.md says that the robot is safe; a fault without one need not stop the robot.
+ * It runs from the injection, or from `onsetMs` where the fault strikes only later.
  */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RATE_HZ } from '../../wired-robot.js';
@@ -89,7 +90,7 @@ export const KINDS = {
   'the controller throws': { weight: 4, safeMs: 2 * PERIOD_MS, inject: report(SABOTAGE.throws) },
   'the controller dies': { weight: 2, safeMs: FIVE_MS + 2 * PERIOD_MS, inject: report(SABOTAGE.dies) },
   'the controller hangs': { weight: 2, safeMs: FIVE_MS + 2 * PERIOD_MS, inject: report(SABOTAGE.hangs) },
-  'the recorder dies': { weight: 2, safeMs: FLUSH_MS + 2 * PERIOD_MS, inject: disk('die') },
+  'the recorder dies': { weight: 2, safeMs: 2 * PERIOD_MS, inject: disk('die'), onsetMs: (range) => range.diedMs() },
   'the recorder hangs': { weight: 1, safeMs: FLUSH_MS + STALL_MS + 2 * WATCH_MS + PERIOD_MS, inject: disk('hang') },
   'a full disk': { weight: 2, safeMs: FLUSH_MS + 2 * PERIOD_MS, inject: disk('full') },
   'a slow disk': { weight: 3, inject: disk('slow') },

@@ -1,5 +1,5 @@
 /** A robot, the wire to it and a Belay that can be started again and again on the same state. */
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { askOperator } from '../../../dist/runtime/operator/socket.js';
@@ -43,6 +43,9 @@ export async function openRange() {
     run: undefined,
     ask: (op, more) => askOperator({ op, who: 'campaign', ...more }, socket).catch(() => ({ ok: false })),
     setDisk: (word) => writeFileSync(disk, word),
+    /** When the recorder last died, on `performance.now()`. */
+    diedMs: () =>
+      performance.now() - Number(process.hrtime.bigint() - BigInt(readFileSync(`${disk}.died`, 'utf8'))) / 1e6,
     bundleOtherThan: (name) => join(dirname(launch), name === 'first' ? 'second' : 'first'),
     async status() {
       const { data } = await range.ask('status');
