@@ -258,11 +258,12 @@ it('belay demo --console has the gate accept its second policy, swaps to it, and
   await press('Roll back to circle-baseline');
   await sees('active', 'circle-baseline');
   run.child.kill('SIGINT');
-  const { log, report } = JSON.parse((await run.done).stdout);
+  expect((await run.done).code ?? run.signal, run.stderr).toBe(0);
+  const { log, report } = JSON.parse(run.stdout);
   expect((await loadLog(log)).of('swap')).toMatchObject([
     { outcome: 'active', verdict: 'accept', name: 'circle-candidate' },
     { outcome: 'active', cause: 'rollback' },
   ]);
-  expect([run.code, page.problems]).toEqual([0, []]);
+  expect(page.problems).toEqual([]);
   expect(readFileSync(report, 'utf8')).toMatch(/\. circle-candidate against \d\. circle-baseline/);
 }, 400_000);
