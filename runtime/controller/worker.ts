@@ -113,7 +113,8 @@ export class WorkerController implements ControllerLink {
   async #end(): Promise<void> {
     const sound = this.failure === undefined;
     this.failure ??= 'the controller was closed';
-    if (sound && this.#bound && !this.busy) {
+    // One that is merely late gets to finish: ending a thread in the middle of a model's run can abort the process.
+    if (sound && this.#bound) {
       const { control } = this.#bound.exchange;
       const released = new Promise<WorkerReply>((resolve) => this.#worker.once('message', resolve));
       Atomics.store(control, CLOSING, 1);
