@@ -46,8 +46,11 @@ const HELPER_NICENESS = 8;
 export function demoteHelperThreads(): void {
   if (!process.versions.v8.startsWith(TRIED_ON)) return;
   try {
-    for (const thread of readdirSync('/proc/self/task').slice(...HELPER_THREADS))
-      setPriority(Number(thread), Math.min(19, getPriority() + HELPER_NICENESS));
+    // The listing is sorted as text, and ids wrap round, so neither gives the order in which they started.
+    const age = (thread: number) => (thread - process.pid) >>> 0;
+    const threads = readdirSync('/proc/self/task').map(Number);
+    for (const thread of threads.sort((a, b) => age(a) - age(b)).slice(...HELPER_THREADS))
+      setPriority(thread, Math.min(19, getPriority() + HELPER_NICENESS));
   } catch {
     // Only Linux gives each thread a priority of its own.
   }

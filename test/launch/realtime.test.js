@@ -13,6 +13,7 @@ const statOf = (pid, id, field) =>
 /** The kernel's own account of each thread. */
 const threadsOf = (pid) =>
   readdirSync(`/proc/${pid}/task`).map((id) => ({
+    id: Number(id),
     priority: statOf(pid, id, 40),
     cpus: /Cpus_allowed_list:\s*(\S+)/.exec(readFileSync(`/proc/${pid}/task/${id}/status`, 'utf8'))[1],
   }));
@@ -26,10 +27,10 @@ onLinux('the loop and the controller get their priority and processor, or the re
   await run.status(({ steps }) => steps > 5);
   const threads = threadsOf(run.child.pid);
   const refused = run.stderr.includes('refused realtime priority 7');
-  expect(threads.filter(({ priority }) => priority === 7)).toEqual(
+  expect(threads.filter(({ priority }) => priority === 7).map(({ priority, cpus }) => ({ priority, cpus }))).toEqual(
     refused ? [] : Array(2).fill({ priority: 7, cpus: cpu }),
   );
-  expect(threads[0].cpus).toBe(cpu);
+  expect(threads.find(({ id }) => id === run.child.pid).cpus).toBe(cpu);
 });
 
 onLinux('a processor that does not exist is a warning, and the run goes on', async () => {
