@@ -1,19 +1,29 @@
 /** Belay's end of the ZeroMQ protocol. */
 import { isDeepStrictEqual } from 'node:util';
-import { Dealer } from 'zeromq';
 import type { Adapter, AdapterContext, Command, Frame, Robot } from '../types.js';
 import { InputError, messageOf, RunError } from '../types.js';
 import { waitUntil } from '../wait.js';
+import { DirectLink } from './direct-link.js';
 import { checkEndpoint } from './endpoint.js';
 import { decodeWelcome, encodeMessage, HELLO_INTERVAL_MS, type Hello, PROTOCOL_VERSION } from './handshake.js';
 import { Inbox } from './inbox.js';
-import { readKeys } from './keys.js';
+import type { Link, LinkListener } from './link.js';
 import type { ZeromqSettings } from './settings.js';
-import { receiveAll, socketOptions } from './socket.js';
 import { decode, encodeCommand, Layout } from './wire.js';
 
 export async function connect(settings: ZeromqSettings, context: AdapterContext): Promise<Adapter> {
-  const adapter = new ZeromqAdapter(settings, context);
+  const endpoint = checkEndpoint(settings, context);
+  if (/^tcp:\/\/(\*|0\.0\.0\.0|\[::\]):/.test(endpoint.address)) {
+    throw new InputError(`${settings.endpoint} names no host`, {
+      field: 'adapter.endpoint',
+      fix: "Give the robot's address",
+    });
+  }
+  // In lockstep the loop may wait for seconds on a decision, and only libzmq's thread answers pings meanwhile.
+  const needsLibrary = settings.libzmq || settings.keys !== undefined || context.lockstep;
+  const Kind = needsLibrary ? (await import('./library-link.js')).LibraryLink : DirectLink;
+  const dial = (listener: LinkListener) => new Kind(settings, endpoint, listener, context);
+  const adapter = new ZeromqAdapter(settings, context, endpoint.address, dial);
   try {
     await adapter.ready();
     return adapter;
@@ -28,7 +38,7 @@ class ZeromqAdapter implements Adapter {
 
   readonly #settings: ZeromqSettings;
   readonly #context: AdapterContext;
-  readonly #socket: Dealer;
+  readonly #link: Link;
   readonly #address: string;
   readonly #hello: string;
   readonly #timer: NodeJS.Timeout;
@@ -49,45 +59,30 @@ class ZeromqAdapter implements Adapter {
   /** Why there is no robot to drive, and whether waiting could mend that. */
   #obstacle: { why: string; final: boolean } | undefined;
   #lastDrop = '';
-  #redial = false;
   #rejoinedUntilMs = 0;
   #commands = 0;
   /** A reset that no frame has confirmed yet. */
   #reset: string | undefined;
 
-  constructor(settings: ZeromqSettings, context: AdapterContext) {
-    const endpoint = checkEndpoint(settings, context);
-    if (/^tcp:\/\/(\*|0\.0\.0\.0|\[::\]):/.test(endpoint.address)) {
-      throw new InputError(`${settings.endpoint} names no host`, {
-        field: 'adapter.endpoint',
-        fix: "Give the robot's address",
-      });
-    }
-    const keys = settings.keys && readKeys(context.resolvePath(settings.keys), 'belay', context.log);
+  constructor(
+    settings: ZeromqSettings,
+    context: AdapterContext,
+    address: string,
+    dial: (listener: LinkListener) => Link,
+  ) {
     const mode = context.dryRun ? 'observe' : context.lockstep ? 'lockstep' : 'realtime';
     const hello: Hello = { mode, encoding: settings.encoding, rateHz: context.rateHz };
     this.#settings = settings;
     this.#context = context;
-    this.#address = endpoint.address;
+    this.#address = address;
     this.#hello = encodeMessage('hello', hello);
-    this.#socket = new Dealer({
-      ...socketOptions(settings, endpoint),
-      // Nothing is queued for a robot that is away, so one that comes back finds no old commands.
-      immediate: true,
-      ...(keys && { curveServerKey: keys.peerKey, curvePublicKey: keys.publicKey, curveSecretKey: keys.secretKey }),
+    this.#link = dial({
+      ready: () => this.#link.send(this.#hello),
+      refused: (why) => this.#block(`the connection was refused: ${why}`),
+      lost: () => this.#lose(),
+      take: (bytes, parts) => this.#take(bytes, parts),
+      caughtUp: () => this.#deliver(),
     });
-    this.#watchConnection();
-    try {
-      this.#socket.connect(this.#address);
-    } catch (error) {
-      this.#socket.close();
-      throw new InputError(`cannot use ${this.#address}: ${messageOf(error)}`, { field: 'adapter.endpoint' });
-    }
-    void receiveAll(
-      this.#socket,
-      (parts) => this.#take(parts),
-      () => this.#deliver(),
-    );
     // An observer gets one frame for each hello.
     const intervalMs = context.dryRun ? Math.min(HELLO_INTERVAL_MS, 1000 / context.rateHz) : HELLO_INTERVAL_MS;
     this.#timer = setInterval(() => this.#greet(), intervalMs);
@@ -124,7 +119,7 @@ class ZeromqAdapter implements Adapter {
         sequence: ++this.#commands,
         clockMs: inbox.robotClockMs(performance.now()),
       };
-      this.#socket.send(encodeCommand(this.#settings.encoding, stamp, command)).catch(this.#countUnsent);
+      this.#link.send(encodeCommand(this.#settings.encoding, stamp, command), this.#countUnsent);
     }
   }
 
@@ -133,7 +128,7 @@ class ZeromqAdapter implements Adapter {
     if (!inbox.robot.resettable || this.#context.dryRun) return;
     inbox.startEpisode((inbox.episode % 0xffff_ffff) + 1);
     this.#reset = encodeMessage('reset', { episode: inbox.episode, seed });
-    if (this.#welcomed) this.#post(this.#reset);
+    if (this.#welcomed) this.#link.send(this.#reset);
   }
 
   problem(nowMs: number): string | undefined {
@@ -147,52 +142,24 @@ class ZeromqAdapter implements Adapter {
 
   async close(): Promise<void> {
     clearInterval(this.#timer);
-    if (this.#socket.closed) return;
-    if (this.#welcomed) this.#post(encodeMessage('bye'));
+    if (this.#welcomed) this.#link.send(encodeMessage('bye'));
     this.#welcomed = false;
-    this.#socket.close();
+    await this.#link.close();
   }
 
   readonly #countUnsent = (): void => {
     this.#counts.unsent++;
   };
 
-  /** For messages that are repeated, or that do not matter once the robot has gone. */
-  #post(message: string): void {
-    if (!this.#socket.closed) this.#socket.send(message).catch(() => {});
-  }
-
   #greet(): void {
-    // ZeroMQ gives up on a peer that broke its rules, such as the size limit. The robot may yet be mended.
-    if (this.#redial) {
-      this.#redial = false;
-      try {
-        this.#socket.disconnect(this.#address);
-      } catch {
-        // ZeroMQ has forgotten the endpoint already.
-      }
-      this.#socket.connect(this.#address);
-    }
-    this.#post(this.#hello);
-    if (this.#welcomed && this.#reset) this.#post(this.#reset);
+    this.#link.send(this.#hello);
+    if (this.#welcomed && this.#reset) this.#link.send(this.#reset);
   }
 
-  #watchConnection(): void {
-    const { events } = this.#socket;
-    const refused = () => this.#block('the connection was refused: both ends need matching keys, or neither any');
-    events.on('connect', () => {
-      this.#redial = false;
-    });
-    events.on('handshake', () => this.#post(this.#hello));
-    events.on('handshake:error:auth', refused);
-    events.on('handshake:error:protocol', refused);
-    events.on('handshake:error:other', refused);
-    events.on('disconnect', () => {
-      this.#redial = true;
-      if (!this.#welcomed) return;
-      this.#counts.disconnects++;
-      this.#block('the connection to the robot was lost');
-    });
+  #lose(): void {
+    if (!this.#welcomed) return;
+    this.#counts.disconnects++;
+    this.#block('the connection to the robot was lost');
   }
 
   #block(why: string, final = false): void {
@@ -205,9 +172,8 @@ class ZeromqAdapter implements Adapter {
     if (this.#counts[cause]++ === 0) this.#context.log.warn(`Dropped a message from the robot: ${why}`);
   }
 
-  #take(parts: Buffer[]): void {
-    const [bytes] = parts;
-    if (parts.length !== 1) this.#drop('malformed', `it has ${parts.length} parts instead of one`);
+  #take(bytes: Buffer, parts: number): void {
+    if (parts !== 1) this.#drop('malformed', `it has ${parts} parts instead of one`);
     else if (bytes.length > this.#settings.maxMessageBytes) {
       this.#drop('oversized', `its ${bytes.length} bytes exceed adapter.maxMessageBytes`);
     } else this.#read(bytes);
@@ -218,7 +184,7 @@ class ZeromqAdapter implements Adapter {
     if (message.type === 'frame') {
       if (this.#welcomed) this.#inbox?.offer(message);
       // The robot takes us for its controller and we do not. Only a new connection brings a new welcome.
-      else this.#redial ||= !this.#obstacle?.final;
+      else if (!this.#obstacle?.final) this.#link.redial();
     } else if (message.type === 'otherVersion') {
       const why = `it speaks protocol version ${message.version} and this Belay speaks ${PROTOCOL_VERSION}`;
       if (this.#welcomed) this.#drop('malformed', why);
@@ -257,7 +223,7 @@ class ZeromqAdapter implements Adapter {
   /** However quickly the robot came back, the loop must see at least one tick on which it was away. */
   #rejoin(inbox: Inbox, noticeMs: number): void {
     this.#rejoinedUntilMs = performance.now() + noticeMs;
-    if (this.#reset) this.#post(this.#reset);
+    if (this.#reset) this.#link.send(this.#reset);
     else inbox.startEpisode(0);
     this.#context.log.info('The robot has reconnected');
   }

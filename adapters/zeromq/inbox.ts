@@ -93,7 +93,6 @@ export class Inbox {
     return true;
   }
 
-  /** How much longer this frame took than the quickest so far. The offset between the two clocks cancels. */
   /**
    * The least that the robot's clock can read by now. The robot drops a command whose stamp is old, so with the last
    * frame's own reading it would drop the safe action that is sent because its frames have stopped.
@@ -102,6 +101,7 @@ export class Inbox {
     return this.clockMs + Math.max(0, (nowMs - this.frame.receivedMs) * (1 - MAX_CLOCK_DRIFT) - CLOCK_GRAIN_MS);
   }
 
+  /** How much longer this frame took than the quickest so far. The offset between the two clocks cancels. */
   #delayMs({ clockMs }: WireFrame, nowMs: number): number {
     const offsetMs = nowMs - clockMs;
     this.#leastOffsetMs = Math.min(offsetMs, this.#leastOffsetMs + MAX_CLOCK_DRIFT * (nowMs - this.#offsetAtMs));

@@ -13,6 +13,10 @@ export const zeromqSchema = z
       .boolean()
       .default(false)
       .describe('Allow an endpoint beyond this host without keys. Anyone on the network can then drive the robot'),
+    libzmq: z
+      .boolean()
+      .default(false)
+      .describe('Connect through libzmq even in real time without keys, where Belay has a quicker way of its own'),
     connectTimeoutMs: z
       .number()
       .min(1)
