@@ -5,6 +5,7 @@
 import { readdirSync } from 'node:fs';
 import { getPriority, setPriority } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
+import type { Session } from '../runtime/session.js';
 
 /** Node 20's. Flags come and go between versions, so any other keeps its defaults. */
 const TRIED_ON = '11.3.';
@@ -32,9 +33,22 @@ export function tuneGarbageCollection(): void {
   process.on('worker', (worker) => worker.once('online', () => set(FIXED_YOUNG_GENERATION)));
 }
 
-/** Code that runs once a tick would take minutes to count as hot. Call after the start-up, which is not worth optimising. */
-export function optimiseSooner(): void {
-  set('--interrupt-budget=20000');
+/** How many bytes of a function's code run between V8's looks at whether it is hot. */
+const HOT_AFTER_BYTES = { eager: 700, usual: 132 * 1024 };
+const EAGER_TICKS = 250;
+
+/**
+ * Code that runs once a tick would take minutes to count as hot, and each function that is optimised then may hold up a
+ * tick. So all of it is optimised during the policy's first ticks. Call before the warm-up, and after the loading.
+ */
+export function optimiseFirstTicks(session: Session): void {
+  if (session.timing.clock === 'lockstep') return;
+  set(`--interrupt-budget=${HOT_AFTER_BYTES.eager}`);
+  session.on('tick', function watch() {
+    if (session.task.totalSteps < EAGER_TICKS) return;
+    session.off('tick', watch);
+    set(`--interrupt-budget=${HOT_AFTER_BYTES.usual}`);
+  });
 }
 
 /** Node starts these first, after the main thread and one that keeps their timers. They have no names to go by. */

@@ -23,6 +23,8 @@ import { Cleanup, openRig, type Rig } from './rig.js';
 export interface RunOptions extends ConnectOptions {
   /** Arm as soon as the robot is ready. Default: only a simulated robot. */
   arm?: boolean;
+  /** Called before the first tick, for listeners that must miss nothing. */
+  onSession?: (session: Session) => void;
 }
 
 const ARM_TIMEOUT_MS = 10_000;
@@ -117,6 +119,7 @@ export class Run implements OperatorPort {
     );
     const operator = new Operator(session, swapper);
 
+    options.onSession?.(session);
     session.tick();
     // What goes wrong here goes wrong again on the first tick, where it becomes a fault with its reason in the log.
     await warmUp(controller, {
