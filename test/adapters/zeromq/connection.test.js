@@ -6,6 +6,7 @@ import { zeromq } from '../../../adapters/zeromq/index.js';
 import { freePort, until } from '../../support.js';
 import { adapterContext, command, serveSlider, signalOf, slider } from '../fixtures.js';
 
+const LINKS = [{ libzmq: false }, { libzmq: true }];
 const message = (type, fields) => JSON.stringify({ type, version: 1, ...fields });
 const frame = (sequence, x, more) =>
   message('frame', { episode: 0, sequence, clockMs: 0, signals: { x: [x] }, ...more });
@@ -43,18 +44,18 @@ async function scriptedRobot(settings, greeting = [message('welcome', WELCOME), 
 }
 
 /** An adapter on a scripted robot. `seen` is every value that reached the loop. */
-async function scripted(more, context = { lockstep: true }) {
-  const settings = await newSettings(more);
+async function scripted(more) {
+  const settings = await newSettings({ maxDelayMs: 60_000, ...more });
   const robot = await scriptedRobot(settings);
-  const adapter = await open(settings, context);
+  const adapter = await open(settings);
   const seen = [];
   adapter.onFrame = () => seen.push(adapter.frame.values[0]);
   return { robot, adapter, seen };
 }
 
-describe('bad frames', () => {
+describe.each(LINKS)('bad frames, with libzmq $libzmq,', (link) => {
   it('are counted by cause and never delivered', async () => {
-    const { robot, adapter, seen } = await scripted({ maxMessageBytes: 1024 });
+    const { robot, adapter, seen } = await scripted({ ...link, maxMessageBytes: 1024 });
     robot.say(frame(5, 5));
     await until(() => seen.length === 1);
     robot.say(frame(5, -1));
@@ -76,7 +77,7 @@ describe('bad frames', () => {
   });
 
   it('cut the connection if they are far too large, and it is made again', async () => {
-    const { robot, adapter, seen } = await scripted({ maxMessageBytes: 1024 });
+    const { robot, adapter, seen } = await scripted({ ...link, maxMessageBytes: 1024 });
     robot.say(frame(2, -1, { padding: ' '.repeat(1 << 20) }));
     await until(() => robot.greetings === 2 && seen.length > 0);
     expect(seen).toEqual([1]);
@@ -84,7 +85,7 @@ describe('bad frames', () => {
   });
 
   it('include one that was held up on the way, in real time', async () => {
-    const { robot, adapter, seen } = await scripted({}, {});
+    const { robot, adapter, seen } = await scripted({ ...link, maxDelayMs: 100 });
     await sleep(150);
     robot.say(frame(2, -1, { clockMs: 20 }));
     await until(() => adapter.counters().late === 1);
@@ -92,9 +93,9 @@ describe('bad frames', () => {
   });
 });
 
-describe('a backlog', () => {
+describe.each(LINKS)('a backlog, with libzmq $libzmq,', (link) => {
   it('yields its newest frame and the end of the episode that it held', async () => {
-    const { robot, adapter, seen } = await scripted();
+    const { robot, adapter, seen } = await scripted(link);
     for (let i = 2; i <= 20; i++) robot.say(frame(i, i, { terminated: i === 10 }));
     // Block this thread, as a slow tick would, while ZeroMQ's own threads deliver.
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 500);
@@ -144,9 +145,9 @@ describe('starting', () => {
   });
 });
 
-describe('a robot that restarts', () => {
+describe.each(LINKS)('a robot that restarts, with libzmq $libzmq,', (link) => {
   async function restarted(simulator) {
-    const settings = await newSettings();
+    const settings = await newSettings(link);
     const first = await serve(settings);
     const adapter = await open(settings);
     await first.close();

@@ -115,6 +115,12 @@ describe('a robot with keys', () => {
     expect(lines).toEqual([]);
   });
 
+  it('is said to want keys, to a Belay that has none', async () => {
+    const { settings } = await guardedRobot();
+    const opened = zeromq.open(parse({ endpoint: settings.endpoint, connectTimeoutMs: 1000 }), adapterContext());
+    await expect(opened).rejects.toThrow(/both ends need matching keys/);
+  });
+
   it('is not mistaken for the one whose key Belay holds', async () => {
     const { settings } = await guardedRobot();
     copyFileSync(join(newKeys(), 'robot.key'), join(settings.keys, 'robot.key'));
