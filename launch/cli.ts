@@ -1,8 +1,5 @@
 #!/usr/bin/env node
-import { prepareControllerThread } from '../runtime/controller/thread.js';
-import { tuneGarbageCollection } from './engine.js';
+import { loadPrecompiled } from './precompiled.js';
 
-if (['run', 'demo'].includes(process.argv[2])) tuneGarbageCollection();
-// Before anything else is loaded, so that the two threads load their code side by side.
-if (process.argv[2] === 'run') prepareControllerThread();
-await import('./program.js');
+if (process.argv[2] === 'run') loadPrecompiled('run-main.cjs');
+else void import('./all-commands.js');

@@ -5,6 +5,7 @@
 import { readdirSync } from 'node:fs';
 import { getPriority, setPriority } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
+import type { Worker } from 'node:worker_threads';
 import type { Session } from '../runtime/session.js';
 
 /** Node 20's. Flags come and go between versions, so any other keeps its defaults. */
@@ -27,10 +28,16 @@ function set(...flags: string[]): void {
   if (process.versions.v8.startsWith(TRIED_ON)) for (const flag of flags) setFlagsFromString(flag);
 }
 
+/** Once a flag is set V8 refuses bytecode that was made without it, Node's own too. So call this just after loading. */
 export function tuneGarbageCollection(): void {
   set(...GARBAGE_COLLECTION, FIXED_YOUNG_GENERATION);
-  // Each new thread's heap sets that flag back.
-  process.on('worker', (worker) => worker.once('online', () => set(FIXED_YOUNG_GENERATION)));
+}
+
+const fixYoungGeneration = (worker: Worker) => worker.once('online', () => set(FIXED_YOUNG_GENERATION));
+
+/** Each new thread's heap lets the young generations grow again. */
+export function keepGarbageCollectionTuned(): void {
+  process.off('worker', fixYoungGeneration).on('worker', fixYoungGeneration);
 }
 
 /** How many bytes of a function's code run between V8's looks at whether it is hot. */

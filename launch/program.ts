@@ -1,19 +1,10 @@
-import { readdirSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { InputError, messageOf } from '../adapters/types.js';
 import { exitWithoutJoining, stuckThreads } from '../runtime/exit.js';
 import { belayVersion } from '../runtime/package.js';
 import { endProgress, log } from './terminal.js';
 
-/** Each file in `commands/` is one subcommand. Only the one asked for is loaded, which keeps the start quick. */
-async function addCommands(program: Command, asked: string | undefined): Promise<void> {
-  const folder = new URL('commands/', import.meta.url);
-  const names = readdirSync(folder).flatMap((file) => /^(.+)\.js$/.exec(file)?.[1] ?? []);
-  for (const name of asked !== undefined && names.includes(asked) ? [asked] : names) {
-    const module: { define(command: Command): void } = await import(new URL(`${name}.js`, folder).href);
-    module.define(program.command(name));
-  }
-}
+type Subcommands = Record<string, () => Promise<{ define(command: Command): void }>>;
 
 function exitCodeFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
@@ -23,19 +14,24 @@ function exitCodeFor(error: unknown): number {
   return 1;
 }
 
-// A reader that has gone, such as `head` or a closed terminal, must not take a running robot's controller with it.
-for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+/** Does what the process's arguments ask. Only that subcommand is loaded, which keeps the start quick. */
+export async function runProgram(subcommands: Subcommands): Promise<void> {
+  // A reader that has gone, such as `head` or a closed terminal, must not take a running robot's controller with it.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
 
-const program = new Command('belay')
-  .description('Runs offline-trained ONNX policies on robots behind shields and budgets')
-  .version(belayVersion())
-  .exitOverride();
-const rosArgsAt = process.argv.indexOf('--ros-args');
-try {
-  await addCommands(program, process.argv[2]);
-  await program.parseAsync(rosArgsAt < 0 ? process.argv : process.argv.slice(0, rosArgsAt));
-} catch (error) {
-  process.exitCode = exitCodeFor(error);
+  const program = new Command('belay')
+    .description('Runs offline-trained ONNX policies on robots behind shields and budgets')
+    .version(belayVersion())
+    .exitOverride();
+  const asked = process.argv[2];
+  const rosArgsAt = process.argv.indexOf('--ros-args');
+  try {
+    for (const name of Object.hasOwn(subcommands, asked) ? [asked] : Object.keys(subcommands))
+      (await subcommands[name]()).define(program.command(name));
+    await program.parseAsync(rosArgsAt < 0 ? process.argv : process.argv.slice(0, rosArgsAt));
+  } catch (error) {
+    process.exitCode = exitCodeFor(error);
+  }
+  endProgress();
+  if (stuckThreads.size > 0) process.stdout.write('', () => exitWithoutJoining(Number(process.exitCode ?? 0)));
 }
-endProgress();
-if (stuckThreads.size > 0) process.stdout.write('', () => exitWithoutJoining(Number(process.exitCode ?? 0)));

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { isMainThread } from 'node:worker_threads';
 import { InputError, messageOf } from '../adapters/types.js';
 import type { InferenceOptions } from './types.js';
 
@@ -49,13 +50,36 @@ const require = createRequire(import.meta.url);
 // Failures arrive as exceptions; ONNX Runtime's own copy on stderr would only repeat them.
 const QUIET = { logSeverityLevel: 4 };
 
+const LOG_WARNINGS = 2;
+
+interface Binding {
+  InferenceSession: new () => NativeSession;
+  initOrtOnce(logLevel: number, tensor: typeof NewTensor, isMainThread: boolean): void;
+}
+let binding: Binding | undefined;
+
+/** What the binding makes of an output that it was given no room for. */
+class NewTensor implements Tensor {
+  readonly location = 'cpu';
+
+  constructor(
+    readonly type: string,
+    readonly data: TensorData,
+    readonly dims: readonly number[],
+  ) {}
+}
+
 /**
  * onnxruntime-node's public `run` is this binding behind a `setImmediate`. Calling it directly keeps a tick
- * synchronous, which a shield that runs a policy twenty times needs. The package's version is pinned for that reason.
+ * synchronous, which a shield that runs a policy twenty times needs, and saves each thread the loading of the rest.
+ * The package's version is pinned for that reason.
  */
-function loadRuntime(): { InferenceSession: new () => NativeSession } {
-  const { binding, initOrt } = require('onnxruntime-node/dist/binding.js');
-  initOrt();
+function loadRuntime(): Binding {
+  if (binding) return binding;
+  const { platform, arch } = process;
+  const loaded: Binding = require(`onnxruntime-node/bin/napi-v6/${platform}/${arch}/onnxruntime_binding.node`);
+  loaded.initOrtOnce(LOG_WARNINGS, NewTensor, isMainThread);
+  binding = loaded;
   return binding;
 }
 

@@ -4,7 +4,7 @@ const FRAMES = 7;
 const WATCH_MS = 150;
 
 /** The arrival whose place in the period is nearest to all the others', so that a few late ones do not count. */
-export function typicalArrival(arrivalsMs: readonly number[], periodMs: number): number | undefined {
+function typicalArrival(arrivalsMs: readonly number[], periodMs: number): number | undefined {
   const apart = (a: number, b: number) => Math.abs(a - b - periodMs * Math.round((a - b) / periodMs));
   const spread = (a: number) => arrivalsMs.reduce((sum, b) => sum + apart(a, b), 0);
   return arrivalsMs.toSorted((a, b) => spread(a) - spread(b))[0];

@@ -55,13 +55,15 @@ async function main({ spec, intake }: { spec: ControllerSpec; intake?: Intake })
   bundles.close();
 }
 
-try {
+async function serve(): Promise<never> {
   // Nothing native is loaded before it is asked for: a spare that is ended in the middle of that aborts the process.
   for (;;) {
     await main((await once(port, 'message'))[0]);
     reply({ kind: 'released' });
   }
-} catch (error) {
+}
+
+serve().catch((error) => {
   const { problem, blame } = error instanceof InputError ? error : { problem: messageOf(error), blame: undefined };
   reply({ kind: 'failed', problem, blame });
-}
+});

@@ -16,7 +16,7 @@ export default async function startup({ small, set }) {
     bare: (adapter) => () => start(process.execPath, ['test/bench/bare-loop.js', adapter.endpoint, MODEL]),
   };
   const times = { belay: [], bare: [] };
-  const rounds = small ? 5 : 15;
+  const rounds = small ? 5 : 41;
   for (let round = 0; round < rounds; round++) {
     for (const [name, prepare] of Object.entries(starters)) {
       const adapter = await loopback();
