@@ -2,7 +2,7 @@
 import { type ActionSpace, InputError } from '../types.js';
 import { FieldMap } from './field-map.js';
 import { forEachElement } from './field-path.js';
-import { type Message, MessageType, toStamp } from './message-type.js';
+import { type Message, MessageType, stampHeader, toStamp } from './message-type.js';
 import type { ActionSettings } from './settings.js';
 
 const TRAJECTORY = 'trajectory_msgs/msg/JointTrajectory';
@@ -21,9 +21,7 @@ export class CommandWriter {
   readonly space: ActionSpace;
   readonly field: string | string[];
 
-  readonly #map: FieldMap;
-  readonly #message: Message = {};
-  readonly #header: Message | undefined;
+  readonly #encode: (ordered: Float64Array, timeS: number) => Buffer;
   readonly #ordered: Float64Array;
   /** For each place in the message, the element of a command that goes there. */
   #order: number[];
@@ -36,9 +34,9 @@ export class CommandWriter {
     this.type = new MessageType(settings.type, 'adapter.action.type');
     this.field = settings.field ?? usualField(this.type, names);
     const blame = `adapter.action.${settings.field ? 'field' : 'names'}`;
-    this.#map = new FieldMap('action', this.type, { field: this.field }, names, blame);
-    const size = this.#map.declaration ? this.#map.values.length : names.length;
-    if (size !== names.length || this.#map.kind === 'image') {
+    const map = new FieldMap('action', this.type, { field: this.field }, names, blame);
+    const size = map.declaration ? map.values.length : names.length;
+    if (size !== names.length || map.kind === 'image') {
       throw new InputError(`selects ${size} numbers of ${this.type.name} for ${names.length} names`, { field: blame });
     }
     this.space = {
@@ -49,7 +47,7 @@ export class CommandWriter {
     };
     const crossed = names.find((_, i) => this.space.low[i] > this.space.high[i]);
     if (crossed) throw new InputError(`is above high for "${crossed}"`, { field: 'adapter.action.low' });
-    if (settings.controller && this.#map.declaration) {
+    if (settings.controller && map.declaration) {
       throw new InputError('only a plain array takes its order from a controller', {
         field: 'adapter.action.controller',
         fix: 'Remove it',
@@ -57,11 +55,17 @@ export class CommandWriter {
     }
     this.#order = names.map((_, i) => i);
     this.#ordered = new Float64Array(size);
-    if (this.type.jointNames) this.#message[this.type.jointNames] = names;
-    if (this.type.hasHeader) this.#message.header = { frame_id: settings.frameId };
+    const start: Message = {};
+    const isTrajectory = this.type.name === TRAJECTORY;
+    if (this.type.jointNames) start[this.type.jointNames] = names;
+    if (this.type.hasHeader) start.header = { frame_id: settings.frameId };
+    if (isTrajectory) start.points = [{ time_from_start: toStamp(periodMs / 1000) }];
     // A trajectory's stamp stays zero, which its controller reads as "start now" whatever its own clock says.
-    if (this.type.name === TRAJECTORY) this.#message.points = [{ time_from_start: toStamp(periodMs / 1000) }];
-    else this.#header = this.#message.header as Message | undefined;
+    const stamped = this.type.hasHeader && !isTrajectory;
+    this.#encode = this.type.encoder(start, (message, ordered, timeS) => {
+      if (stamped) stampHeader(message, timeS);
+      map.write(message, ordered, []);
+    });
   }
 
   /** Writes the array in the order of a controller's joints, which must be the action's names in any order. */
@@ -76,10 +80,9 @@ export class CommandWriter {
     this.#order = joints.map((joint) => names.indexOf(joint));
   }
 
+  /** The bytes are good until the next call. */
   encode(values: Float64Array, timeS: number): Buffer {
     for (let i = 0; i < this.#order.length; i++) this.#ordered[i] = values[this.#order[i]];
-    if (this.#header) this.#header.stamp = toStamp(timeS);
-    this.#map.write(this.#message, this.#ordered, []);
-    return this.type.encode(this.#message);
+    return this.#encode(this.#ordered, timeS);
   }
 }

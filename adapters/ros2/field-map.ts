@@ -1,8 +1,9 @@
 /** One signal's place in one message type, in both directions. */
 import { InputError, type SignalDeclaration } from '../types.js';
-import { compilePaths, forEachElement, type Leaf, type Numbers, putAt, valueAt } from './field-path.js';
+import { compilePaths, forEachElement, type Leaf, type Numbers, numbersAt, putAt, viewAt } from './field-path.js';
 import { describeImage, readImage, writeImage } from './image.js';
 import type { Message, MessageType } from './message-type.js';
+import type { View } from './overlay.js';
 import type { SignalSettings } from './settings.js';
 
 interface MultiArrayLayout {
@@ -21,6 +22,9 @@ export class FieldMap {
 
   readonly #leaves: Leaf[];
   #scale: number[] | undefined;
+  /** The last message, and the bytes behind each leaf if it is an overlay's. */
+  #message: Message | undefined;
+  #views: (View | undefined)[] = [];
 
   /** Throws `InputError`, blaming the launch-file field `blame`, if the settings do not fit the type. */
   constructor(
@@ -71,15 +75,11 @@ export class FieldMap {
    */
   read(message: Message, places: Int32Array, jointCount: number): string | undefined {
     if (this.kind === 'image') return this.#readImage(message);
-    let to = 0;
-    for (const leaf of this.#leaves) {
-      const found = valueAt(message, leaf);
-      if (found === undefined) return `it has no ${leaf.path}`;
-      if (!leaf.field.isArray) {
-        this.#put(to++, found as number);
-        continue;
-      }
-      const array = found as Numbers;
+    const views = this.#viewsOf(message);
+    for (let at = 0, to = 0; at < views.length; at++) {
+      const leaf = this.#leaves[at];
+      const array = views[at] ?? numbersAt(message, leaf);
+      if (array === undefined) return `it has no ${leaf.path}`;
       if (array.length === 0) return `its ${leaf.field.name} is empty`;
       if (this.kind === 'joints') {
         if (array.length !== jointCount) return `its ${leaf.path} has ${array.length} values for ${jointCount} joints`;
@@ -92,6 +92,12 @@ export class FieldMap {
       }
     }
     return undefined;
+  }
+
+  #viewsOf(message: Message): (View | undefined)[] {
+    if (message !== this.#message) this.#views = this.#leaves.map((leaf) => viewAt(message, leaf));
+    this.#message = message;
+    return this.#views;
   }
 
   #put(index: number, value: Numbers[number]): void {
@@ -135,10 +141,13 @@ export class FieldMap {
     }
     const scale = this.#scale;
     const unscaled = scale ? Float64Array.from(values, (value, i) => value / (scale[i] || 1)) : values;
-    let offset = 0;
-    for (const leaf of this.#leaves) {
+    const views = this.#viewsOf(message);
+    for (let at = 0, offset = 0; at < views.length; at++) {
+      const leaf = this.#leaves[at];
+      const view = views[at];
       const count = leaf.count ?? values.length;
-      putAt(message, leaf, unscaled, offset, count);
+      if (view instanceof Float64Array) for (let i = 0; i < count; i++) view[leaf.from + i] = unscaled[offset + i];
+      else putAt(message, leaf, unscaled, offset, count);
       offset += count;
     }
   }

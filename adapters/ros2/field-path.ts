@@ -2,6 +2,7 @@
 import { closest } from 'fastest-levenshtein';
 import { InputError } from '../types.js';
 import type { FieldDefinition, Message, MessageType } from './message-type.js';
+import { type View, viewOf } from './overlay.js';
 import type { SignalSettings } from './settings.js';
 
 type Step = string | number;
@@ -89,11 +90,20 @@ export function compilePaths(
   return leaves;
 }
 
-/** What a message holds at a leaf. Undefined if an array of messages on the way is too short. */
-export function valueAt(message: Message, { steps }: Leaf): unknown {
-  let value: unknown = message;
-  for (let i = 0; i < steps.length; i++) value = (value as Container | undefined)?.[steps[i]];
-  return value;
+function containerAt(message: Message, { steps }: Leaf): Container | undefined {
+  return steps.slice(0, -1).reduce<Container | undefined>((each, step) => each?.[step] as Container, message);
+}
+
+/** The bytes behind a leaf, if the message is an overlay's. They stay good for as long as that does. */
+export function viewAt(message: Message, leaf: Leaf): View | undefined {
+  const container = containerAt(message, leaf);
+  return container && viewOf(container, leaf.field.name);
+}
+
+/** What a message holds at a leaf, a number as an array of one. Undefined if an array on the way is too short. */
+export function numbersAt(message: Message, leaf: Leaf): Numbers | undefined {
+  const found = containerAt(message, leaf)?.[leaf.field.name];
+  return (found === undefined || leaf.field.isArray ? found : [found]) as Numbers | undefined;
 }
 
 function asWritten(value: number, type: string): number | bigint | boolean {

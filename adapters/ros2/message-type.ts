@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { delimiter, join } from 'node:path';
 import { InputError, messageOf } from '../types.js';
+import { Overlay } from './overlay.js';
 
 const require = createRequire(import.meta.url);
 const { MessageReader, MessageWriter }: typeof import('@foxglove/rosmsg2-serialization') =
@@ -20,6 +21,15 @@ export interface Stamp {
 export function toStamp(timeS: number): Stamp {
   const sec = Math.floor(timeS);
   return { sec, nanosec: Math.min(999_999_999, Math.round((timeS - sec) * 1e9)) };
+}
+
+export function stampHeader(message: Message, timeS: number): void {
+  message.header ??= {};
+  const header = message.header as { stamp?: Stamp };
+  header.stamp ??= toStamp(0);
+  const { sec, nanosec } = toStamp(timeS);
+  header.stamp.sec = sec;
+  header.stamp.nanosec = nanosec;
 }
 
 export const fromStamp = ({ sec, nanosec }: Stamp): number => sec + nanosec / 1e9;
@@ -47,6 +57,9 @@ function findDefinition(name: string): Definition | undefined {
   return { name, definitions };
 }
 
+/** Several nodes may publish on a topic, each in a layout of its own. Messages of any further layout are parsed. */
+const MAX_OVERLAYS = 8;
+
 export class MessageType {
   /** Such as `sensor_msgs/msg/Imu`. */
   readonly name: string;
@@ -58,6 +71,7 @@ export class MessageType {
   readonly #fields = new Map<string, FieldDefinition[]>();
   readonly #reader: InstanceType<typeof MessageReader<Message>>;
   readonly #writer: InstanceType<typeof MessageWriter>;
+  readonly #overlays: (Overlay | undefined)[] = [];
 
   /** `field` is the place in the launch file to blame. */
   constructor(name: string, field?: string) {
@@ -89,10 +103,13 @@ export class MessageType {
     return this.#fields.get(type) ?? [];
   }
 
-  /** Throws if the bytes are not such a message. Arrays in the result may be views of `bytes`. */
+  /** Throws if the bytes are not such a message. The result is good until the next call, and until `bytes` change. */
   decode(bytes: Uint8Array): Message {
+    const overlays = this.#overlays;
+    for (let i = 0; i < overlays.length; i++) if (overlays[i]?.take(bytes)) return (overlays[i] as Overlay).message;
     const message = this.#reader.readMessage(bytes);
     if (this.#reader.lastReadByteLength() > bytes.length) throw new RangeError('the message ends too early');
+    if (overlays.length < MAX_OVERLAYS) overlays.push(Overlay.of(this, bytes));
     return message;
   }
 
@@ -100,5 +117,25 @@ export class MessageType {
   encode(message: Message): Buffer {
     const { buffer, byteOffset, byteLength } = this.#writer.writeMessage(message);
     return Buffer.from(buffer, byteOffset, byteLength);
+  }
+
+  /**
+   * For a series of messages that begin as `message`, and in which `fill` changes the same numbers each time. The bytes
+   * of one are good until the next is made.
+   */
+  encoder<From>(
+    message: Message,
+    fill: (message: Message, from: From, timeS: number) => void,
+  ): (from: From, timeS: number) => Buffer {
+    let overlay: Overlay | undefined;
+    let first = true;
+    return (from, timeS) => {
+      fill(overlay?.message ?? message, from, timeS);
+      if (overlay) return overlay.bytes;
+      const bytes = this.encode(message);
+      if (first) overlay = Overlay.of(this, bytes);
+      first = false;
+      return bytes;
+    };
   }
 }

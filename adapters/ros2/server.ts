@@ -23,7 +23,7 @@ export function commandReader(action: ActionSettings, robot: Robot, periodMs: nu
   const read = (bytes: Uint8Array): Command | undefined => {
     reader.forget();
     if (reader.take(bytes, 0) || reader.heardMs !== 0) return undefined;
-    command.values.set(places.map((place) => reader.maps[0].values[place]));
+    for (let i = 0; i < places.length; i++) command.values[i] = reader.maps[0].values[places[i]];
     return command;
   };
   return { type, read };

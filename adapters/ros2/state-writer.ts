@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { type Frame, InputError, type Robot, type Signal } from '../types.js';
 import { FieldMap } from './field-map.js';
 import { isImage } from './image.js';
-import { type Message, toStamp } from './message-type.js';
+import { type Message, stampHeader } from './message-type.js';
 import type { TopicReader } from './topic-reader.js';
 
 /** An order that is the same on every run and has nothing to do with the robot's. No driver promises one. */
@@ -25,30 +25,35 @@ function signalFor({ name, blame, kind, declaration, values }: FieldMap, robot: 
   return signal;
 }
 
-/** Returns a function from a frame and its time to CDR bytes. A message with joint names has all of the robot's. */
+/** Writes one signal into a message. `places` picks its elements; by default all, in order. */
+function partOf(map: FieldMap, { dtype, offset, size, shape }: Signal, places?: number[]) {
+  const values = new (dtype === 'uint8' ? Uint8Array : Float64Array)(places?.length ?? size);
+  return (message: Message, frame: Frame): void => {
+    const from = dtype === 'uint8' ? frame.bytes : frame.values;
+    for (let i = 0; i < values.length; i++) values[i] = from[offset + (places ? places[i] : i)];
+    map.write(message, values, shape);
+  };
+}
+
+/** Returns an encoder of frames. A message with joint names has all of the robot's. */
 export function stateWriter(reader: TopicReader, robot: Robot): (frame: Frame, timeS: number) => Buffer {
   const { type, maps } = reader;
-  const message: Message = {};
+  const start: Message = {};
   const signals = maps.map((map) => signalFor(map, robot));
   const named = signals.filter((_, i) => maps[i].kind === 'joints').map((signal) => signal.elements as string[]);
   const joints = shuffled((named[0] ?? []).filter((joint) => named.every((names) => names.includes(joint))));
-  if (type.jointNames) message[type.jointNames] = joints;
+  if (type.jointNames) start[type.jointNames] = joints;
   const parts = maps.map((map, i) => {
     const signal = signals[i];
-    if (map.kind !== 'joints') return { map, signal, places: undefined };
+    if (map.kind !== 'joints') return partOf(map, signal);
     const { field, scale } = map.settings;
     const wanted = reader.settings.joints ?? map.declaration?.elements ?? [];
     const scales = Array.isArray(scale) ? joints.map((joint) => scale[wanted.indexOf(joint)] ?? 1) : scale;
     const places = joints.map((joint) => (signal.elements as string[]).indexOf(joint));
-    return { map: new FieldMap(map.name, type, { field, scale: scales }, joints, map.blame), signal, places };
+    return partOf(new FieldMap(map.name, type, { field, scale: scales }, joints, map.blame), signal, places);
   });
-  return (frame, timeS) => {
-    if (type.hasHeader) message.header = { stamp: toStamp(timeS) };
-    for (const { map, signal, places } of parts) {
-      const { dtype, offset, size, shape } = signal;
-      const values = (dtype === 'uint8' ? frame.bytes : frame.values).subarray(offset, offset + size);
-      map.write(message, places ? Float64Array.from(places, (place) => values[place]) : values, shape);
-    }
-    return type.encode(message);
-  };
+  return type.encoder(start, (message, frame, timeS) => {
+    if (type.hasHeader) stampHeader(message, timeS);
+    for (let i = 0; i < parts.length; i++) parts[i](message, frame);
+  });
 }

@@ -127,10 +127,13 @@ export class TopicReader {
 
   /** Finds our joints among a message's names, and says whether each is there at most once. */
   #locate(names: string[]): boolean {
-    if (names.length === this.#names.length && names.every((name, i) => name === this.#names[i])) return true;
-    if (this.#joints.some((joint) => names.indexOf(joint) !== names.lastIndexOf(joint))) return false;
+    const known = this.#names;
+    if (names === known) return true;
+    if (names.length !== known.length || names.some((name, i) => name !== known[i])) {
+      if (this.#joints.some((joint) => names.indexOf(joint) !== names.lastIndexOf(joint))) return false;
+      this.#places.set(this.#joints.map((joint) => names.indexOf(joint)));
+    }
     this.#names = names;
-    this.#places.set(this.#joints.map((joint) => names.indexOf(joint)));
     return true;
   }
 }

@@ -16,6 +16,8 @@ export default async function ros2({ small, set }) {
   const { walk, launch } = await fixture();
   const { adapter } = parse(readFileSync(example('go1', 'ros2.yaml'), 'utf8'));
   const { cmd_vel: _, ...topics } = adapter.topics;
+  // As for the fixture's frames: a stall of the machine is to be timed, not to end the run.
+  for (const topic of Object.values(topics)) topic.maxAgeMs = 5000;
   const [a, b] = ['belay', 'plain'].map((name) => ({ ...adapter, topics, namespace: `/bench_${process.pid}_${name}` }));
   const seconds = small ? 10 : 60;
   const [belay, plain] = await race(
