@@ -19,6 +19,7 @@ export class RosNode {
 
   readonly #library: Rclnodejs;
   readonly #context: { shutdown(): void };
+  readonly #subscriptions: object[] = [];
 
   static async open(name: string, settings: Ros2Settings, rosArgs: string[]): Promise<RosNode> {
     const library = loadRclnodejs();
@@ -69,7 +70,8 @@ export class RosNode {
       if (!this.closed) heard(bytes);
     };
     const options = { qos: this.#qos(qos), isRaw: true };
-    this.#create(type, topic, () => this.rcl.createSubscription(type, topic, options, guarded));
+    const { handle } = this.#create(type, topic, () => this.rcl.createSubscription(type, topic, options, guarded));
+    this.#subscriptions.push(handle);
   }
 
   publisher(type: string, topic: string, qos: Qos): Publisher {
@@ -78,7 +80,11 @@ export class RosNode {
 
   /** Waiting is done by a thread of rclnodejs. The timeout only bounds how long stopping that thread takes. */
   spin(): void {
-    this.rcl.spin(50);
+    const { rcl } = this;
+    const execute = rcl.execute.bind(rcl);
+    // That thread reports the first of a burst of messages. The rest are taken with it, which saves a second round.
+    rcl.execute = (ready) => execute(ready.concat(this.#subscriptions));
+    rcl.spin(50);
   }
 
   async close(): Promise<void> {

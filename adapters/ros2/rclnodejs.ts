@@ -28,12 +28,14 @@ export interface RclNode {
   getParameter(name: string): { type: number; value: unknown } | undefined;
   setParameter(parameter: object): unknown;
   createPublisher(type: string, topic: string, options: object): Publisher;
-  createSubscription(type: string, topic: string, options: object, heard: (bytes: Buffer) => void): unknown;
+  createSubscription(type: string, topic: string, options: object, heard: (bytes: Buffer) => void): { handle: object };
   createService(type: string, name: string, asked: (request: never) => Promise<object>): unknown;
   createClient(type: string, name: string): Client;
   getPublishersInfoByTopic(topic: string, noDemangle: boolean): EndpointInfo[];
   getSubscriptionsInfoByTopic(topic: string, noDemangle: boolean): EndpointInfo[];
   spin(timeoutMs: number): void;
+  /** Called from native code with what is ready. It takes at most one message for each subscription among them. */
+  execute(handles: object[]): void;
 }
 
 export interface Rclnodejs {

@@ -8,11 +8,13 @@ import { ShieldStack } from '../../shields/stack.js';
 import { createTick, type Deployment, type Tick, type TickInput } from '../tick.js';
 import { Controller, type ControllerParts } from './controller.js';
 
-/** How long before the next request a rehearsal starts. One that takes longer than this would be in the way. */
-const LEAD_MS = 1;
+/** How long before the next request a rehearsal starts, so that it is over before the frame sets out from the robot. */
+const LEAD_MS = 1.5;
+/** One that takes longer than this would be in the way. */
+const MAX_MS = 1;
 /** Faster loops keep the caches warm by themselves, and have no time to spare. */
 const MIN_PERIOD_MS = 5;
-/** After so many rehearsals in a row that took longer than the lead, the policy is taken to be too large for them. */
+/** After so many rehearsals in a row that took too long, the policy is taken to be too large for them. */
 const MAX_OVERRUNS = 20;
 
 export class Rehearsal {
@@ -49,6 +51,6 @@ export class Rehearsal {
     this.dueMs = Infinity;
     this.#policies.twin.copyFrom(this.#policies.real);
     this.#controller.decide();
-    this.#overruns = this.#record.decision.computeUs > 1000 * LEAD_MS ? this.#overruns + 1 : 0;
+    this.#overruns = this.#record.decision.computeUs > 1000 * MAX_MS ? this.#overruns + 1 : 0;
   }
 }

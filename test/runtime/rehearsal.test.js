@@ -58,7 +58,7 @@ it("runs the model, and leaves the policy's state and the last decision as they 
 it('is due once, just before the next tick', async () => {
   const { step, rehearsal } = await summing();
   step(1, 500);
-  expect(rehearsal.dueMs).toBe(519);
+  expect(rehearsal.dueMs).toBe(518.5);
   rehearsal.run();
   expect(rehearsal.dueMs).toBe(Infinity);
 });
