@@ -84,8 +84,10 @@ export class RealTimeClock implements Clock {
 export class FrameClock implements Clock {
   readonly #periodMs: number;
   readonly #ticker: Ticker;
-  /** A frame that comes before this is too early. */
+  /** A frame that comes before this is too early. Each tick puts it off by a period or more. */
   #opensMs = Infinity;
+  /** So is one that comes before this, just after the timer's tick. */
+  #quietUntilMs = -Infinity;
   #watchdog: NodeJS.Timeout | undefined;
   #ticking = false;
 
@@ -96,11 +98,13 @@ export class FrameClock implements Clock {
 
   start(): void {
     this.#opensMs = -Infinity;
-    this.#watchdog = setTimeout(() => this.#fire(performance.now()), Math.ceil(1.5 * this.#periodMs));
+    this.#watchdog = setTimeout(() => this.#standIn(performance.now()), Math.ceil(1.5 * this.#periodMs));
   }
 
   wake(receivedMs: number): void {
-    if (receivedMs >= this.#opensMs && !this.#ticking) this.#fire(receivedMs);
+    if (receivedMs < this.#opensMs || receivedMs < this.#quietUntilMs || this.#ticking) return;
+    this.#opensMs = Math.max(this.#opensMs + this.#periodMs, receivedMs + this.#periodMs / 2);
+    this.#fire(receivedMs);
   }
 
   stop(): void {
@@ -109,8 +113,14 @@ export class FrameClock implements Clock {
     this.#watchdog = undefined;
   }
 
+  /** After one lost frame the next is due in just under half a period, and must not be lost too. */
+  #standIn(nowMs: number): void {
+    this.#opensMs += this.#periodMs;
+    this.#quietUntilMs = nowMs + this.#periodMs / 4;
+    this.#fire(nowMs);
+  }
+
   #fire(startMs: number): void {
-    this.#opensMs = Math.max(this.#opensMs + this.#periodMs, startMs + this.#periodMs / 2);
     this.#ticking = true;
     this.#ticker.tick(startMs, 0);
     this.#ticking = false;

@@ -51,9 +51,12 @@ export async function timingRobot(walk, adapter) {
   });
 }
 
+/** Just over 20 ms, so that the machine's own periodic work does not keep falling on the same controller. */
+const PERIOD_MS = 20.01;
+
 /** Has each robot send 50 frames a second, in turn and evenly spaced, until the result is called. */
 export function takeTurns(robots) {
-  const slotMs = 20 / robots.length;
+  const slotMs = PERIOD_MS / robots.length;
   const originMs = performance.now();
   const clock = new RealTimeClock(slotMs, {
     tick: (nowMs) => robots[Math.round((nowMs - originMs) / slotMs) % robots.length].publish(),

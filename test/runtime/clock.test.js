@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { FrameClock, LockstepClock, RealTimeClock } from '../../runtime/clock.js';
 import { phaseOfFrames } from '../../runtime/frame-phase.js';
@@ -76,6 +77,31 @@ describe('the frame clock', () => {
   it('ticks on each frame of a robot at its own rate', () => expect(ticksFor(20, 100)).toEqual([0, 20, 40, 60, 80]));
   it('keeps to the rate when the robot is ten times faster', () => expect(ticksFor(2, 2000)).toHaveLength(101));
   it('goes on ticking when the robot is silent', () => expect(ticksFor(100, 100)).toEqual([0, 30, 60, 90]));
+
+  function ticksAfter(gapsMs) {
+    const starts = [];
+    const clock = new FrameClock(20, { tick: (startMs) => starts.push(startMs) });
+    clock.start();
+    for (const gapMs of gapsMs) {
+      runFor(gapMs);
+      clock.wake(nowMs);
+    }
+    clock.stop();
+    return starts;
+  }
+
+  it('loses no second frame after a lost one', () =>
+    expect(ticksAfter([0, 20, 39, 20, 20])).toEqual([0, 20, 50, 59, 79, 99]));
+
+  it('stays within two ticks of the rate, and a quarter of a period apart, however frames come', () => {
+    const property = fc.property(fc.array(fc.nat(70), { minLength: 20, maxLength: 60 }), (gapsMs) => {
+      const starts = ticksAfter(gapsMs);
+      for (const [i, startMs] of starts.entries()) {
+        for (let k = 1; k <= i; k++) expect(startMs - starts[i - k]).toBeGreaterThanOrEqual(Math.max(5, 20 * (k - 2)));
+      }
+    });
+    fc.assert(property, { seed: 3, numRuns: 60 });
+  });
 });
 
 describe('the lockstep clock', () => {
