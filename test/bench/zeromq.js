@@ -8,18 +8,21 @@ export default async function zeromq({ small, set }) {
   const { walk, launch } = await fixture();
   const [a, b, c] = [await loopback(), await loopback(), await loopback()];
   const seconds = small ? 10 : 120;
+  const belayOn = (adapter, more) => ({
+    adapter,
+    start: () =>
+      startBelay(['run', launch({ adapter: { ...adapter, ...more }, clock: 'frame' }), '--arm', '--json', ...set]),
+  });
   const [belay, bare, plain] = await race(
     walk,
     [
-      {
-        adapter: a,
-        start: () => startBelay(['run', launch({ adapter: a, clock: 'frame' }), '--arm', '--json', ...set]),
-      },
+      belayOn(a),
       { adapter: b, start: () => start(process.execPath, ['test/bench/bare-loop.js', b.endpoint, MODEL]) },
       { adapter: c, start: () => start(python, ['test/bench/plain_loop.py', c.endpoint, MODEL]) },
     ],
     seconds,
   );
+  const links = await race(walk, [belayOn(await loopback()), belayOn(await loopback(), { libzmq: true })], seconds / 4);
   const summary = JSON.parse(belay.run.stdout);
   const row = (name, { frames, p50, p99 }) => [name, frames, p50, p99];
   return {
@@ -34,6 +37,11 @@ export default async function zeromq({ small, set }) {
           row('Bare Node loop', bare),
           row(`Python loop (${plain.run.stdout.trim()})`, plain),
         ],
+      },
+      {
+        caption: `Belay's two connections, against each other for ${seconds / 4} s, µs`,
+        columns: ['Connection', 'Frames', 'p50', 'p99'],
+        rows: [row('Its own, as above', links[0]), row("libzmq's, which keys need", links[1])],
       },
     ],
     checks: [
