@@ -9,7 +9,7 @@ export const realtimeSchema = z.strictObject({
     .min(1)
     .max(99)
     .optional()
-    .describe('SCHED_FIFO priority of the loop, the controller and the transport'),
+    .describe("SCHED_FIFO priority of the loop and the transport. The controller's is one lower"),
   cpus: z.array(z.int().min(0).max(1023)).min(1).optional().describe('The processors that those threads may run on'),
 });
 
@@ -76,17 +76,16 @@ export class Scheduler {
     if (this.#controller !== undefined)
       this.#system?.setPriority(this.#controller, SCHED_OTHER | SCHED_RESET_ON_FORK, Int32Array.of(0));
     this.#controller = thread;
-    this.#favour(thread);
+    // At the loop's own priority, a policy that spins would keep it off a processor that they share.
+    this.#favour(thread, 1);
   }
 
-  #favour(thread: number | undefined): void {
+  #favour(thread: number | undefined, below = 0): void {
     const system = this.#system;
     if (!system || thread === undefined) return;
     const { priority, cpus } = this.#config;
-    if (
-      priority !== undefined &&
-      system.setPriority(thread, SCHED_FIFO | SCHED_RESET_ON_FORK, Int32Array.of(priority)) !== 0
-    ) {
+    const own = (priority ?? 0) - below;
+    if (own > 0 && system.setPriority(thread, SCHED_FIFO | SCHED_RESET_ON_FORK, Int32Array.of(own)) !== 0) {
       const errno = system.errno();
       this.#refused(
         `priority ${priority}`,

@@ -1,8 +1,10 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { getPriority } from 'node:os';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { operate, set } from '../adapters/operate.js';
-import { example } from '../support.js';
+import { faultyModel } from '../models.js';
+import { example, until } from '../support.js';
+import { CRUISE, cartBundle, cartLaunch, wiredRobot } from '../wired-robot.js';
 
 const onLinux = it.runIf(process.platform === 'linux');
 
@@ -27,11 +29,33 @@ onLinux('the loop and the controller get their priority and processor, or the re
   await run.status(({ steps }) => steps > 5);
   const threads = threadsOf(run.child.pid);
   const refused = run.stderr.includes('refused realtime priority 7');
-  expect(threads.filter(({ priority }) => priority === 7).map(({ priority, cpus }) => ({ priority, cpus }))).toEqual(
-    refused ? [] : Array(2).fill({ priority: 7, cpus: cpu }),
+  expect(threads.filter(({ priority }) => priority > 0).map(({ priority, cpus }) => [priority, cpus])).toEqual(
+    refused
+      ? []
+      : expect.arrayContaining([
+          [7, cpu],
+          [6, cpu],
+        ]),
   );
+  expect(threads.filter(({ priority }) => priority > 0)).toHaveLength(refused ? 0 : 2);
   expect(threads.find(({ id }) => id === run.child.pid).cpus).toBe(cpu);
 });
+
+onLinux.each([1, 7])(
+  'at priority %i on one processor, a policy that spins for ever is still outrun',
+  async (priority) => {
+    const robot = await wiredRobot();
+    onTestFinished(robot.close);
+    const realtime = { priority, cpus: [Number.parseInt(threadsOf(process.pid)[0].cpus, 10)] };
+    const limits = { maxFrameAgeMs: 600, commandValidMs: 1500, maxMisses: 10 };
+    const bundle = cartBundle('faulty', faultyModel('hang', CRUISE));
+    const run = operate(cartLaunch(robot, { policy: 'faulty', limits, realtime }, bundle), ['--arm']);
+    await until(() => robot.commands.at(-1)?.values[0] > 0.79);
+    robot.frame.values[0] = 1;
+    await until(() => robot.commands.at(-1).values[0] === 0, 'the safe action', 5000);
+    expect((await run.status(({ mode }) => mode === 'fault')).reason).toMatch(/missed its deadline/);
+  },
+);
 
 onLinux('a processor that does not exist is a warning, and the run goes on', async () => {
   const run = operate(example('circle'), set({ realtime: '{cpus: [1023]}', 'limits.maxMisses': 999 }));
