@@ -8,11 +8,10 @@ export default async function zeromq({ small, set }) {
   const { walk, launch } = await fixture();
   const [a, b, c] = [await loopback(), await loopback(), await loopback()];
   const seconds = small ? 10 : 120;
-  const belayOn = (adapter, more) => ({
-    adapter,
-    start: () =>
-      startBelay(['run', launch({ adapter: { ...adapter, ...more }, clock: 'frame' }), '--arm', '--json', ...set]),
-  });
+  const belayOn = (adapter, { libzmq, realtime } = {}) => {
+    const file = launch({ adapter: { ...adapter, libzmq }, clock: 'frame', realtime });
+    return { adapter, start: () => startBelay(['run', file, '--arm', '--json', ...set]) };
+  };
   const [belay, bare, plain] = await race(
     walk,
     [
@@ -22,7 +21,14 @@ export default async function zeromq({ small, set }) {
     ],
     seconds,
   );
-  const links = await race(walk, [belayOn(await loopback()), belayOn(await loopback(), { libzmq: true })], seconds / 4);
+  const variants = {
+    'As above': {},
+    'Through libzmq, as with keys': { libzmq: true },
+    'Pinned to one processor': { realtime: { cpus: [0] } },
+  };
+  const entrants = [];
+  for (const variant of Object.values(variants)) entrants.push(belayOn(await loopback(), variant));
+  const varied = await race(walk, entrants, seconds / 2);
   const summary = JSON.parse(belay.run.stdout);
   const row = (name, { frames, p50, p99 }) => [name, frames, p50, p99];
   return {
@@ -39,9 +45,9 @@ export default async function zeromq({ small, set }) {
         ],
       },
       {
-        caption: `Belay's two connections, against each other for ${seconds / 4} s, µs`,
-        columns: ['Connection', 'Frames', 'p50', 'p99'],
-        rows: [row('Its own, as above', links[0]), row("libzmq's, which keys need", links[1])],
+        caption: `Belay against itself, for ${seconds / 2} s, µs`,
+        columns: ['Launch', 'Frames', 'p50', 'p99'],
+        rows: Object.keys(variants).map((name, i) => row(name, varied[i])),
       },
     ],
     checks: [
