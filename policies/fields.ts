@@ -55,7 +55,8 @@ export function expandBounds(value: z.output<typeof intervals> | undefined, size
 
 /** Gives NaN for NaN and for infinity, so that a clip never makes a broken number look sound. */
 export function clip(value: number, low: number, high: number): number {
-  return Number.isFinite(value) ? Math.min(Math.max(value, low), high) : Number.NaN;
+  // The last term is 0 or NaN. With a branch that is never taken in its place, V8 allocates for each result.
+  return Math.min(Math.max(value, low), high) - (value - value);
 }
 
 export function firstRepeat(names: readonly unknown[]): number {

@@ -121,19 +121,25 @@ export class Graph {
 
   #run(): void {
     for (let first = 0; first < this.#rows; first += this.#batch) {
-      for (const { port, parts } of this.#feeds) {
-        const tensor = this.#tensors[port.name];
-        let at = 0;
-        for (let row = first; row < first + this.#batch; row++) {
-          for (const { size, rows, read } of parts) {
-            writeTensor(tensor, at, read(), rows > 1 ? row * size : 0, size);
-            at += size;
-          }
-        }
-      }
+      for (let i = 0; i < this.#feeds.length; i++) this.#fill(this.#feeds[i], first);
       this.#model.run(this.#tensors, this.#fetches);
-      for (const { name, size, data } of this.#outputs) readTensor(this.#fetches[name], data, first * size);
+      for (let i = 0; i < this.#outputs.length; i++) {
+        const { name, size, data } = this.#outputs[i];
+        readTensor(this.#fetches[name], data, first * size);
+      }
     }
     this.fresh = true;
+  }
+
+  /** Writes one batch of rows, from row `first` on, into an input's tensor. */
+  #fill({ port, parts }: Feed, first: number): void {
+    const tensor = this.#tensors[port.name];
+    for (let row = first, at = 0; row < first + this.#batch; row++) {
+      for (let i = 0; i < parts.length; i++) {
+        const { size, rows, read } = parts[i];
+        writeTensor(tensor, at, read(), rows > 1 ? row * size : 0, size);
+        at += size;
+      }
+    }
   }
 }

@@ -5,7 +5,7 @@ import {
   explorationChance,
   type Schedule,
 } from '../../policies/exploration/types.js';
-import { seededRandom } from '../../policies/random.js';
+import { type Random, seededRandom } from '../../policies/random.js';
 import type { Policy, Proposal, World } from '../../policies/types.js';
 import type { ShieldStack, Witness } from '../../shields/stack.js';
 import type { Candidate, Situation, Source } from '../../shields/types.js';
@@ -35,6 +35,8 @@ export class Controller {
   readonly #safe: Candidate;
   readonly #propensity: Propensity;
   #requestedMs = 0;
+  /** This step's generator, once something has drawn from it. */
+  #random: Random | undefined;
 
   /** It reads `input` and writes `decision` on every call of `decide`. */
   constructor(parts: ControllerParts, input: TickInput, decision: Decision) {
@@ -49,7 +51,11 @@ export class Controller {
       baselineCommand: undefined,
       explored: undefined,
       refused: undefined,
-      random: Math.random,
+      // Seeded afresh for each step, so a missed tick or a shadow run does not shift all the draws after it.
+      random: () => {
+        this.#random ??= seededRandom(parts.seed, input.episode, input.step);
+        return this.#random();
+      },
       elapsedMs: () => (lockstep ? 0 : performance.now() - this.#requestedMs),
     };
     this.#situation = situation;
@@ -90,11 +96,10 @@ export class Controller {
   }
 
   #observe(): void {
-    const { main, backup, explorer, seed } = this.#parts;
+    const { main, backup, explorer } = this.#parts;
     const input = this.#input;
-    // Seeded afresh for each step, so a missed tick or a shadow run does not shift all the draws after it.
-    const random = seededRandom(seed, input.episode, input.step);
-    this.#situation.random = random;
+    const { random } = this.#situation;
+    this.#random = undefined;
     if (input.restart) {
       main.reset(random);
       backup?.reset(random);

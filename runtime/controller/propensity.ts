@@ -20,8 +20,8 @@ export class Propensity {
   readonly #discrete: boolean;
   readonly #trial: Candidate;
   /** What `#weigh` found: a source's share of the executed command, and its chance of being refused. */
-  #share = 0;
-  #refused = 0;
+  #share = Number.NaN;
+  #refused = Number.NaN;
 
   constructor(stack: ShieldStack, rungs: readonly Rung[], discrete: boolean) {
     this.#stack = stack;
@@ -42,7 +42,8 @@ export class Propensity {
   #mass(executed: Candidate, situation: Situation): number {
     let reach = 1;
     let mass = 0;
-    for (const rung of this.#rungs) {
+    for (let i = 0; i < this.#rungs.length; i++) {
+      const rung = this.#rungs[i];
       if (reach === 0) return mass;
       if (rung.chance === 0) continue;
       this.#weigh(rung, executed.command, situation);

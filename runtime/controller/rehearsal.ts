@@ -8,13 +8,17 @@ import { ShieldStack } from '../../shields/stack.js';
 import { createTick, type Deployment, type Tick, type TickInput } from '../tick.js';
 import { Controller, type ControllerParts } from './controller.js';
 
-/** How long before the next request a rehearsal starts, so that it is over before the frame sets out from the robot. */
-const LEAD_MS = 1.5;
-/** One that takes longer than this would be in the way. */
-const MAX_MS = 1;
+/**
+ * How long before the next request each pass starts, and how long it may take without being in the way. The first
+ * fetches from memory, which is slow. The second is quick, so it can run late enough for most of it to stay cached.
+ */
+const PASSES = [
+  { leadMs: 1.7, maxMs: 1 },
+  { leadMs: 0.7, maxMs: 0.3 },
+];
 /** Faster loops keep the caches warm by themselves, and have no time to spare. */
 const MIN_PERIOD_MS = 5;
-/** After so many rehearsals in a row that took too long, the policy is taken to be too large for them. */
+/** Once a pass has taken too long so many times in a row, the policy is taken to be too large for it. */
 const MAX_OVERRUNS = 20;
 
 export class Rehearsal {
@@ -24,12 +28,20 @@ export class Rehearsal {
   readonly #record: Tick;
   readonly #policies: { real: Policy; twin: Policy };
   readonly #controller: Controller;
-  #overruns = 0;
+  readonly #overruns = PASSES.map(() => 0);
+  #pass = 0;
+  /** When the next request should come. */
+  #expectedMs = Infinity;
 
-  constructor(parts: ControllerParts, deployment: Deployment, wanted = true) {
+  /** Gives nothing for a run that would gain nothing by it. */
+  static of(parts: ControllerParts, deployment: Deployment): Rehearsal | undefined {
+    return parts.lockstep || 1000 / parts.world.rateHz < MIN_PERIOD_MS ? undefined : new Rehearsal(parts, deployment);
+  }
+
+  private constructor(parts: ControllerParts, deployment: Deployment) {
     const main = parts.main.fork();
     const stack = new ShieldStack(parts.stack.limits, [], (command, action) => main.toAction(command, action));
-    this.#periodMs = wanted && !parts.lockstep ? 1000 / parts.world.rateHz : 0;
+    this.#periodMs = 1000 / parts.world.rateHz;
     this.#policies = { real: parts.main, twin: main };
     this.#record = createTick(parts.world, deployment);
     const { input, decision } = this.#record;
@@ -42,15 +54,22 @@ export class Rehearsal {
 
   /** Call with each real input, and the time at which it came. */
   follow(input: TickInput, requestedMs: number): void {
-    if (this.#periodMs < MIN_PERIOD_MS || this.#overruns >= MAX_OVERRUNS) return;
-    this.#record.input.raw.set(input.raw);
-    this.dueMs = requestedMs + this.#periodMs - LEAD_MS;
+    this.#expectedMs = requestedMs + this.#periodMs;
+    this.#schedule(0);
+    if (this.dueMs < Infinity) this.#record.input.raw.set(input.raw);
   }
 
   run(): void {
-    this.dueMs = Infinity;
+    const pass = this.#pass;
     this.#policies.twin.copyFrom(this.#policies.real);
     this.#controller.decide();
-    this.#overruns = this.#record.decision.computeUs > 1000 * MAX_MS ? this.#overruns + 1 : 0;
+    this.#overruns[pass] = this.#record.decision.computeUs > 1000 * PASSES[pass].maxMs ? this.#overruns[pass] + 1 : 0;
+    this.#schedule(pass + 1);
+  }
+
+  #schedule(pass: number): void {
+    this.#pass = pass;
+    const wanted = pass < PASSES.length && this.#overruns[pass] < MAX_OVERRUNS;
+    this.dueMs = wanted ? this.#expectedMs - PASSES[pass].leadMs : Infinity;
   }
 }

@@ -34,17 +34,17 @@ async function main({ spec, intake }: { spec: ControllerSpec; intake?: Intake })
   const blocks = blocksOf(memory);
   const exchange = new Exchange(world, deployment, blocks);
   const controller = new Controller(parts, exchange.input, exchange.decision);
-  const rehearsal = new Rehearsal(parts, deployment, spec.inference?.rehearse);
+  const rehearsal = spec.inference?.rehearse === false ? undefined : Rehearsal.of(parts, deployment);
   reply({ kind: 'ready', deployment, blocks, buffer: exchange.buffer, thread: kernelThreadId() });
 
   const { control, requestedMs } = exchange;
   for (let answered = 0; ; ) {
-    if (Atomics.wait(control, REQUESTED, answered, rehearsal.dueMs - performance.now()) === 'timed-out')
-      rehearsal.run();
+    const idleMs = rehearsal ? rehearsal.dueMs - performance.now() : Infinity;
+    if (Atomics.wait(control, REQUESTED, answered, idleMs) === 'timed-out') rehearsal?.run();
     if (Atomics.load(control, CLOSING)) break;
     if (Atomics.load(control, REQUESTED) === answered) continue;
     answered = Atomics.load(control, REQUESTED);
-    rehearsal.follow(exchange.input, requestedMs[0]);
+    rehearsal?.follow(exchange.input, requestedMs[0]);
     exchange.take(memory);
     controller.decide(requestedMs[0]);
     exchange.put(memory);

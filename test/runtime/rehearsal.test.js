@@ -12,7 +12,7 @@ import { load, world } from '../policies/world.js';
 afterEach(() => vi.restoreAllMocks());
 
 /** A controller whose command is the sum of all that it has observed, so that one step too many would show. */
-async function summing({ rateHz = 50, lockstep = false, wanted } = {}) {
+async function summing({ rateHz = 50, lockstep = false } = {}) {
   const model = onnx({
     inputs: [port('obs', [1, 1]), port('h_in', [1, 1])],
     outputs: [port('sum', [1, 1])],
@@ -29,7 +29,7 @@ async function summing({ rateHz = 50, lockstep = false, wanted } = {}) {
   const { parts, deployment } = await assemble(spec, { main }, { shields: [], explorers: [] }, place, new Memory());
   const { input, decision } = createTick(place, deployment);
   const controller = new Controller(parts, input, decision);
-  const rehearsal = new Rehearsal(parts, deployment, wanted);
+  const rehearsal = Rehearsal.of(parts, deployment);
   function step(x, atMs = 0) {
     input.values[0] = x;
     input.restart = Number(input.step === 0);
@@ -47,36 +47,43 @@ it("runs the model, and leaves the policy's state and the last decision as they 
   const commands = [1, 2, 4, 8].map((x) => {
     const command = step(x);
     const before = decision.raw.slice();
-    rehearsal.run();
+    while (rehearsal.dueMs < Infinity) rehearsal.run();
     expect(decision.raw).toEqual(before);
     return command;
   });
   expect(commands).toEqual([1, 3, 7, 15]);
-  expect(run).toHaveBeenCalledTimes(8);
+  expect(run).toHaveBeenCalledTimes(12);
 });
 
-it('is due once, just before the next tick', async () => {
+it('is due twice, just before the next tick', async () => {
   const { step, rehearsal } = await summing();
   step(1, 500);
-  expect(rehearsal.dueMs).toBe(518.5);
+  expect(rehearsal.dueMs).toBeCloseTo(518.3);
+  rehearsal.run();
+  expect(rehearsal.dueMs).toBeCloseTo(519.3);
   rehearsal.run();
   expect(rehearsal.dueMs).toBe(Infinity);
 });
 
-it.each([{ lockstep: true }, { rateHz: 1000 }, { wanted: false }])('is never due with %o', async (options) => {
-  const { step, rehearsal } = await summing(options);
-  step(1);
-  expect(rehearsal.dueMs).toBe(Infinity);
+it.each([{ lockstep: true }, { rateHz: 1000 }])('is left out with %o', async (options) => {
+  expect((await summing(options)).rehearsal).toBeUndefined();
 });
 
-it('is given up for a policy that keeps taking longer than the lead', async () => {
+it.each([
+  { policyMs: 0.1, passes: [2, 2] },
+  { policyMs: 0.5, passes: [2, 1] },
+  { policyMs: 2, passes: [2, 0] },
+])('gives up each pass for which a policy of $policyMs ms is too slow', async ({ policyMs, passes }) => {
   const { step, rehearsal } = await summing();
   let nowMs = 0;
   vi.spyOn(performance, 'now').mockImplementation(() => {
-    nowMs += 2;
+    nowMs += policyMs;
     return nowMs;
   });
-  let count = 0;
-  for (step(0); rehearsal.dueMs < Infinity && count < 100; step(0), count++) rehearsal.run();
-  expect(count).toBe(20);
+  const byTick = Array.from({ length: 30 }, () => {
+    let count = 0;
+    for (step(0); rehearsal.dueMs < Infinity; count++) rehearsal.run();
+    return count;
+  });
+  expect([byTick[18], byTick[20]]).toEqual(passes);
 });
