@@ -90,7 +90,7 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
         rehearse: z
           .boolean()
           .default(true)
-          .describe('Run a small policy once more just before each tick, to warm the caches'),
+          .describe('Run a small policy just before each tick, to warm the caches'),
       })
       .prefault({}),
     realtime: realtimeSchema.prefault({}),

@@ -1,7 +1,7 @@
 /** One ROS 2 node in a context of its own, which publishes and subscribes in raw CDR. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InputError, messageOf } from '../types.js';
-import { loadRclnodejs, type Publisher, type RclNode, type Rclnodejs } from './rclnodejs.js';
+import { findTakeRaw, loadRclnodejs, type Publisher, type RclNode, type Rclnodejs } from './rclnodejs.js';
 import type { Qos, Ros2Settings } from './settings.js';
 
 const KEEP_LAST = 1;
@@ -19,7 +19,9 @@ export class RosNode {
 
   readonly #library: Rclnodejs;
   readonly #context: { shutdown(): void };
+  /** The handles, and beside them what hears each. */
   readonly #subscriptions: object[] = [];
+  readonly #hearers: ((bytes: Buffer) => void)[] = [];
 
   static async open(name: string, settings: Ros2Settings, rosArgs: string[]): Promise<RosNode> {
     const library = loadRclnodejs();
@@ -72,6 +74,7 @@ export class RosNode {
     const options = { qos: this.#qos(qos), isRaw: true };
     const { handle } = this.#create(type, topic, () => this.rcl.createSubscription(type, topic, options, guarded));
     this.#subscriptions.push(handle);
+    this.#hearers.push(guarded);
   }
 
   publisher(type: string, topic: string, qos: Qos): Publisher {
@@ -82,8 +85,18 @@ export class RosNode {
   spin(): void {
     const { rcl } = this;
     const execute = rcl.execute.bind(rcl);
+    const subscriptions = this.#subscriptions;
+    const isOther = (handle: object) => !subscriptions.includes(handle);
+    const takeRaw = findTakeRaw();
     // That thread reports the first of a burst of messages. The rest are taken with it, which saves a second round.
-    rcl.execute = (ready) => execute(ready.concat(this.#subscriptions));
+    rcl.execute = (ready) => {
+      if (!takeRaw || ready.some(isOther)) return execute(ready.concat(subscriptions));
+      // With only messages waiting, `execute` would first build a list for each kind of thing that a node can have.
+      for (let i = 0; i < subscriptions.length; i++) {
+        const bytes = takeRaw(subscriptions[i]);
+        if (bytes) this.#hearers[i](bytes);
+      }
+    };
     rcl.spin(50);
   }
 

@@ -48,6 +48,15 @@ export interface Rclnodejs {
   removeSignalHandlers(): void;
 }
 
+/** The oldest message that waits for a raw subscription, if any does. */
+export type TakeRaw = (handle: object) => Buffer | undefined;
+
+/** The native call behind `execute`, once rclnodejs is loaded. It is not exported, so a version may lack it. */
+export function findTakeRaw(): TakeRaw | undefined {
+  const addons = Object.entries(createRequire(import.meta.url).cache).filter(([file]) => /rclnodejs\.node$/.test(file));
+  return addons[0]?.[1]?.exports.rclTakeRaw;
+}
+
 /** Looks beside Belay, then in the working folder. Both searches end in NODE_PATH. */
 function locate(): string | undefined {
   for (const from of [import.meta.url, join(process.cwd(), 'package.json')]) {
