@@ -1,9 +1,9 @@
 /** What an ONNX file says about itself, read without ONNX Runtime. */
-import { statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type { GraphProto, ModelProto, NodeProto, TensorProto } from 'onnx-buf';
 import { InputError, messageOf } from '../adapters/types.js';
-import { chunksOf, mentions } from './file-chunks.js';
+import { mentions } from './file-chunks.js';
 
 /** The parser is loaded on first use: it is slow to start, and most runs never need it. */
 function parse(bytes: Buffer): ModelProto {
@@ -22,8 +22,16 @@ function existing(file: string): string {
   throw new InputError('no such file', { file, fix: 'Give the path of an ONNX model' });
 }
 
+function bytesOf(file: string): Buffer {
+  try {
+    return readFileSync(file);
+  } catch (error) {
+    throw new InputError(messageOf(error), { file });
+  }
+}
+
 export function readOnnx(file: string): ModelProto {
-  const bytes = Buffer.concat(Array.from(chunksOf(existing(file)), (chunk) => Buffer.from(chunk)));
+  const bytes = bytesOf(existing(file));
   let problem = 'it holds no graph';
   try {
     const model = parse(bytes);

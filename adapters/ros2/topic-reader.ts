@@ -96,8 +96,9 @@ export class TopicReader {
     if (this.#joints.length > 0 && !this.#locate(message[this.type.jointNames as string] as string[])) {
       return this.#refuse('unusable', 'it names a joint twice');
     }
-    const first = places.findIndex(isPresent);
-    if (first < 0) return this.#refuse('unusable', 'it has none of the joints');
+    let first = 0;
+    while (first < places.length && places[first] < 0) first++;
+    if (first === places.length) return this.#refuse('unusable', 'it has none of the joints');
     const stamped = this.type.hasHeader && this.settings.stamps;
     // A zero stamp is one that the publisher never set.
     const stampS = (stamped && fromStamp((message.header as { stamp: Stamp }).stamp)) || Number.NaN;
@@ -106,8 +107,8 @@ export class TopicReader {
     if (stampS < this.#stampS[first] && nowMs - this.#heardMs[first] <= this.maxAgeMs) {
       return this.#refuse('outOfOrder', 'its stamp went back');
     }
-    for (const map of this.maps) {
-      const why = map.read(message, places, this.#names.length);
+    for (let i = 0; i < this.maps.length; i++) {
+      const why = this.maps[i].read(message, places, this.#names.length);
       if (why) return this.#refuse('unusable', why);
     }
     for (let i = 0; i < places.length; i++) {
@@ -137,8 +138,6 @@ export class TopicReader {
     return true;
   }
 }
-
-const isPresent = (place: number) => place >= 0;
 
 function least(values: Float64Array): number {
   let result = values[0];
