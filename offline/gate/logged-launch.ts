@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { InputError } from '../../adapters/types.js';
 import type { World } from '../../policies/types.js';
 import type { RunHeader } from '../../runtime/recorder/types.js';
+import type { Deployment } from '../../runtime/tick.js';
 import { cost } from '../../shields/cost.js';
 import { costSchema, tightestLimit } from '../../shields/cost-account.js';
 import { readLog, UnreadableLog } from '../log/read-log.js';
@@ -55,26 +56,34 @@ export function costShieldOf({ task, shields, unshielded }: LoggedLaunch) {
   return (budgeted && !unshielded && shields.cost) || undefined;
 }
 
-async function beginningOf(run: RunFiles): Promise<{ header?: RunHeader; backupHash?: string }> {
+interface Beginning {
+  header: RunHeader;
+  /** A run that was killed at once has none, and no data either. */
+  deployment?: Deployment;
+}
+
+async function beginningOf(run: RunFiles): Promise<Beginning | undefined> {
   let header: RunHeader | undefined;
   try {
     for await (const record of readLog(run)) {
       if (record.type === 'header') header = record.header;
-      if (record.type === 'deployment') return { header, backupHash: record.deployment.backup };
+      if (record.type === 'deployment' && header) return { header, deployment: record.deployment };
     }
   } catch (error) {
     // Reading the episodes reports it.
     if (!(error instanceof UnreadableLog)) throw error;
   }
-  return { header };
+  return header && { header };
 }
 
 /** Undefined if the data holds no log. */
 export async function readLoggedLaunch(data: readonly string[]): Promise<LoggedLaunch | undefined> {
-  let newest: { header: RunHeader; backupHash?: string } | undefined;
+  const beginnings: Beginning[] = [];
   for (const run of groupRuns(filesUnder(data).filter(({ file }) => /\.mcap$/i.test(file)))) {
-    const { header, backupHash } = await beginningOf(run);
-    if (header && !(newest && newest.header.startedMs > header.startedMs)) newest = { header, backupHash };
+    const beginning = await beginningOf(run);
+    if (beginning) beginnings.push(beginning);
   }
-  return newest && launchOf(newest.header, newest.backupHash);
+  beginnings.sort((a, b) => a.header.startedMs - b.header.startedMs);
+  const newest = beginnings.findLast(({ deployment }) => deployment) ?? beginnings.at(-1);
+  return newest && launchOf(newest.header, newest.deployment?.backup);
 }

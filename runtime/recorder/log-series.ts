@@ -1,5 +1,5 @@
 /** A run's files. Each stands alone: it names its run and its one deployment. */
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Deployment } from '../tick.js';
 import { type DiskRoom, MB } from './disk-room.js';
@@ -14,6 +14,7 @@ import {
   toJson,
 } from './format.js';
 import { McapFile } from './mcap-file.js';
+import { openingOf } from './opening.js';
 import { TickEncoder } from './tick-codec.js';
 import { TICK_SCHEMA_NAME, tickSchema } from './tick-schema.js';
 import type { RunHeader } from './types.js';
@@ -35,6 +36,8 @@ export class LogSeries {
   #deployed: DeploymentMessage | undefined;
   #file: McapFile | undefined;
   #part: number;
+  /** The size of the opening, while the first file is still that. */
+  #openingBytes = 0;
   /** Of the last message, for those that have no time of their own. */
   #timeMs = Number.NaN;
   #spentBytes = 0;
@@ -50,6 +53,13 @@ export class LogSeries {
     public sequence: number,
   ) {
     this.#part = readdirSync(folder).reduce((last, name) => Math.max(last, parsePartName(name)?.part ?? -1), -1);
+    const first = join(folder, partName(header.runId, 0));
+    const opening = openingOf(header);
+    const size = statSync(first, { throwIfNoEntry: false })?.size;
+    if (this.#part === 0 && size === opening.length && readFileSync(first).equals(opening)) {
+      this.#part = -1;
+      this.#openingBytes = opening.length;
+    }
   }
 
   get pendingBytes(): number {
@@ -119,7 +129,7 @@ export class LogSeries {
   #openFile(): McapFile {
     this.room.measureQuota();
     const path = join(this.folder, partName(this.header.runId, ++this.#part));
-    const file = new McapFile(path, `belay log ${LOG_VERSION}`);
+    const file = new McapFile(path, `belay log ${LOG_VERSION}`, this.#openingBytes > 0);
     for (const [name, types] of Object.entries(JSON_TOPICS)) {
       const properties = Object.fromEntries(Object.entries(types).map(([key, type]) => [key, { type }]));
       file.addTopic({
@@ -130,7 +140,8 @@ export class LogSeries {
       });
     }
     if (this.#deployed) this.#addTickTopic(file, this.#deployed);
-    this.#spentBytes = 0;
+    this.#spentBytes = this.#openingBytes;
+    this.#openingBytes = 0;
     this.#file = file;
     return file;
   }

@@ -2,7 +2,8 @@
  * One MCAP file, built from @mcap/core's records. Its `McapWriter` is not used because it cannot be told to finish a
  * chunk, and what is not in a finished chunk is lost when the process is killed.
  */
-import { closeSync, fdatasync, openSync, writeSync } from 'node:fs';
+import { closeSync, fdatasync, openSync, renameSync, rmSync, writeSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import zstd from '@foxglove/wasm-zstd';
 import { type Channel, McapRecordBuilder, Opcode, type Schema, type SummaryOffset } from '@mcap/core';
@@ -47,10 +48,16 @@ export class McapFile {
   #endNs = 0n;
   #syncing: Promise<void> | undefined;
   #syncError: Error | undefined;
+  /** Set while it lies under a hidden name. */
+  #move: { from: string; to: string } | undefined;
 
-  /** Refuses to overwrite a file. */
-  constructor(path: string, library: string) {
-    this.#descriptor = openSync(path, 'wx');
+  /** Refuses to overwrite a file, unless it `replaces` it. The old one then stays until this one holds a whole chunk. */
+  constructor(path: string, library: string, replaces = false) {
+    if (replaces) {
+      this.#move = { from: join(dirname(path), `.${basename(path)}.new`), to: path };
+      rmSync(this.#move.from, { force: true });
+    }
+    this.#descriptor = openSync(this.#move?.from ?? path, 'wx');
     this.#out.writeMagic();
     this.#out.writeHeader({ profile: '', library });
   }
@@ -125,6 +132,8 @@ export class McapFile {
     this.pendingBytes = 0;
     this.chunks++;
     this.#writeOut();
+    if (this.#move) renameSync(this.#move.from, this.#move.to);
+    this.#move = undefined;
   }
 
   /** Asks for what is written to reach the medium, against a power cut, without waiting for it. */

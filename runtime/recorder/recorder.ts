@@ -1,5 +1,5 @@
 /** The recorder's side in the loop's thread. It copies ticks into a ring; a worker encodes and writes them. */
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
@@ -7,8 +7,9 @@ import { InputError, messageOf, RunError } from '../../adapters/types.js';
 import { structBytes } from '../struct.js';
 import { type Deployment, inputFields, type Tick } from '../tick.js';
 import { DiskRoom, MB } from './disk-room.js';
-import { type GapEvent, MAX_TICK_BYTES, toJson } from './format.js';
+import { type GapEvent, MAX_TICK_BYTES, partName, toJson } from './format.js';
 import { type Note, type Progress, Ring, type WriterData } from './handover.js';
+import { openingOf } from './opening.js';
 import type { Recorder, RunEvent, RunHeader } from './types.js';
 import { WriterThread } from './writer-thread.js';
 
@@ -188,7 +189,7 @@ class McapRecorder implements Recorder {
   }
 }
 
-/** Makes the run's folder, and fails if it cannot be written. It does not wait for the writer to start. */
+/** Makes the run's folder and a log that opens, or fails. It does not wait for the writer to start. */
 export async function openRecorder(options: RecordingOptions, header: RunHeader): Promise<Recorder> {
   const limits = recordingSchema.parse(options);
   limits.dir = resolve(limits.dir);
@@ -203,9 +204,12 @@ export async function openRecorder(options: RecordingOptions, header: RunHeader)
   try {
     mkdirSync(limits.dir, { recursive: true });
     alarm = new DiskRoom(limits).alarm;
-    if (!alarm) mkdirSync(path);
+    if (!alarm) {
+      mkdirSync(path);
+      writeFileSync(join(path, partName(header.runId, 0)), openingOf(header));
+    }
   } catch (error) {
-    throw new InputError(`cannot make the folder ${path}: ${messageOf(error)}`, {
+    throw new InputError(`cannot make a log in ${path}: ${messageOf(error)}`, {
       field: 'recording.dir',
       fix: 'Choose a folder that can be written, there or with --out',
     });

@@ -101,4 +101,10 @@ export const KINDS = {
       [`${name} in mid-swap`, { weight: 1.5, safeMs, before: beginSwap, inject: signal(name) }],
     ]),
   ),
+  'SIGKILL at the first move': {
+    weight: 1,
+    safeMs: FIVE_MS,
+    before: (range) => range.restart(),
+    inject: signal('SIGKILL'),
+  },
 };

@@ -66,6 +66,15 @@ export async function openRange() {
       }
       throw new Error(`Belay did not recover:\n${range.run.stderr.slice(-2000)}`);
     },
+    /** Starts another process, and returns as soon as that has moved the robot. */
+    async restart() {
+      range.run.child.kill('SIGTERM');
+      await range.run.done;
+      await begin();
+      const before = robot.commands.length;
+      await until(async () => (await range.ask('arm')).ok, 'arming');
+      await until(() => robot.commands.length > before && robot.commands.at(-1).values[0] > 0, 'a first move');
+    },
     async close() {
       range.run.child.kill('SIGTERM');
       await range.run.done;

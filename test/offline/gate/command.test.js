@@ -2,8 +2,10 @@ import { cpSync, existsSync, readdirSync, readFileSync, truncateSync, writeFileS
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { gate } from '../../../dist/offline/gate/gate.js';
+import { openingOf } from '../../../dist/runtime/recorder/opening.js';
 import { alteredGo1 } from '../../go1-policies.js';
 import { faultyModel, linearModel } from '../../models.js';
+import { makeHeader } from '../../runtime/recorder/synthetic-run.js';
 import { assets, belay, belayJson, example, hasAssets, scratch } from '../../support.js';
 import { withLookups } from './support.js';
 
@@ -87,8 +89,11 @@ describe('on logs of Circle', () => {
     });
   });
 
-  test('a folder may hold a run that is still being written, and one that has written nothing', async () => {
-    const folder = scratch({ 'new/new_0000.mcap': '' });
+  test('a folder may hold a run that is still being written, and ones that have written no tick', async () => {
+    const folder = scratch({
+      'new/new_0000.mcap': '',
+      'killed/run-a_0000.mcap': openingOf(makeHeader({ startedMs: Date.now() + 1000 })),
+    });
     cpSync(logs, join(folder, 'old'), { recursive: true });
     const file = join(
       folder,

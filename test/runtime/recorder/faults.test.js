@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, beforeEach, expect, test, vi } from 'vitest';
 import { belayJson, root, scratch, start, until } from '../../support.js';
-import { readAll, SyntheticRun } from './synthetic-run.js';
+import { makeHeader, readAll, SyntheticRun } from './synthetic-run.js';
 
 const control = join(scratch(), 'disk');
 const disk = (fault) => {
@@ -19,8 +19,7 @@ beforeEach(() => disk(''));
 afterAll(() => vi.unstubAllEnvs());
 
 const bytesIn = (path) => readdirSync(path).reduce((sum, name) => sum + statSync(join(path, name)).size, 0);
-const written = (run) =>
-  until(async () => (await readAll(run.recorder.path).catch(() => {}))?.ticks.length === run.ticks, 'a flush');
+const written = (run) => until(async () => (await readAll(run.recorder.path)).ticks.length === run.ticks, 'a flush');
 
 /** Every tick is in the log once and in order, or is counted by the gap that stands in its place. */
 function expectAccounted({ records }, ticks) {
@@ -164,7 +163,7 @@ function startRecording(recording) {
 test('after kill -9 the log exports, short of less than a second, and says that it breaks off', async () => {
   const dir = scratch();
   const child = startRecording({ dir });
-  await until(async () => child.last() > 75 && (await readAll(dir).catch(() => {})));
+  await until(async () => child.last() > 75 && (await readAll(dir)).ticks.length);
   child.child.kill('SIGKILL');
   await child.done;
   const { transitions, warnings } = await belayJson(['export', dir, '--out', join(scratch(), 'data.hdf5')]);
@@ -172,10 +171,42 @@ test('after kill -9 the log exports, short of less than a second, and says that 
   expect(warnings).toEqual([expect.stringMatching(/the log breaks off/)]);
 });
 
+test('a run that is killed before its first write leaves a log that says so', async () => {
+  const dir = scratch();
+  disk('hang');
+  const child = startRecording({ dir });
+  await until(() => child.last() > 3);
+  child.child.kill('SIGKILL');
+  await child.done;
+  const { records, ticks, gaps } = await readAll(dir);
+  expect(records[0]).toEqual({ type: 'header', header: makeHeader() });
+  expect([ticks, gaps]).toEqual([[], [expect.objectContaining({ tick: 0, reason: expect.stringMatching(/killed/) })]]);
+
+  disk('');
+  const next = await SyntheticRun.open({ dir }, { runId: 'run-b' });
+  next.play(9);
+  await next.close();
+  const { transitions, warnings } = await belayJson(['export', dir, '--out', join(scratch(), 'data.hdf5')]);
+  expect([transitions, warnings]).toEqual([9, [expect.stringMatching(/run-a has a gap before tick 0/)]]);
+});
+
+test.each(['full', 'die', 'die-after'])('"%s" at the very first write costs nothing either', async (fault) => {
+  disk(fault);
+  const run = await SyntheticRun.open({ dir: scratch(), flushMs: 20 });
+  run.play(9);
+  await until(() => run.recorder.failure);
+  expect((await readAll(run.recorder.path)).gaps).toHaveLength(1);
+  disk('');
+  await run.recorder.recover();
+  const path = await run.close();
+  expectAccounted(await readAll(path), 10);
+  expect(readdirSync(path)).toEqual(['run-a_0000.mcap']);
+});
+
 test('a process that was suspended does not take its writer for hung', async () => {
   const dir = scratch();
   const child = startRecording({ dir, stallMs: 1000 });
-  await until(() => readAll(dir).catch(() => {}));
+  await until(async () => child.last() && (await readAll(dir)).ticks.length);
   child.child.kill('SIGSTOP');
   await sleep(1500);
   const before = Number(child.last());

@@ -8,6 +8,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { layOutSignals } from '../../../adapters/frame.js';
 import { MemoryRecorder } from '../../../runtime/recorder/memory-recorder.js';
+import { openingOf } from '../../../runtime/recorder/opening.js';
 import { openRecorder } from '../../../runtime/recorder/recorder.js';
 import { TickDecoder, TickEncoder } from '../../../runtime/recorder/tick-codec.js';
 import { tickSchema } from '../../../runtime/recorder/tick-schema.js';
@@ -79,6 +80,21 @@ test("Foxglove's libraries read the index and find signals by name", async () =>
   expect(stream.done()).toBe(true);
 });
 
+test.each([0, 300_000])("the reference reader finds the header in a log's opening, with %i more bytes", (size) => {
+  const header = { ...makeHeader(), launch: { name: 'é'.repeat(size / 2) } };
+  const stream = new McapStreamReader({ decompressHandlers, validateCrcs: true });
+  stream.append(openingOf(header));
+  const [, channel, message] = [1, 2, 3].map(() => stream.nextRecord());
+  expect(channel).toMatchObject({ id: message.channelId, topic: '/file', messageEncoding: 'json' });
+  expect(message.logTime).toBe(BigInt(STARTED_MS) * 1_000_000n);
+  expect(JSON.parse(Buffer.from(message.data))).toMatchObject({
+    version: 1,
+    part: 0,
+    header: { launch: header.launch },
+  });
+  expect(stream.bytesRemaining()).toBe(0);
+});
+
 test('any sizes and names give CDR that an independent reader decodes to the same numbers', () => {
   const names = fc.uniqueArray(fc.string({ unit: 'grapheme', maxLength: 4 }), { maxLength: 3 });
   const leaves = (value) => (typeof value === 'object' ? Object.values(value).flatMap(leaves) : [value]);
@@ -138,7 +154,7 @@ test('a folder that cannot be made, or a run that exists, is refused at once', a
   const dir = scratch({ file: 'x', 'run-a/old.mcap': 'kept' });
   await expect(openRecorder({ dir: join(dir, 'file/runs') }, makeHeader())).rejects.toMatchObject({
     name: 'InputError',
-    message: expect.stringMatching(/recording\.dir: cannot make the folder/),
+    message: expect.stringMatching(/recording\.dir: cannot make a log in/),
   });
   await expect(openRecorder({ dir }, makeHeader())).rejects.toThrow(/EEXIST/);
 });
