@@ -78,6 +78,8 @@ export interface Adapter {
   signalAgesMs?(nowMs: number): number[];
   /** Running totals for the operator and the log, such as dropped frames by cause. */
   counters?(): Record<string, number>;
+  /** Called shortly before a frame is due, to warm the caches. It must send nothing and leave `frame` as it is. */
+  rehearse?(): void;
   /** For a simple picture of a simulator. */
   sketch?(): Sketch;
   close(): Promise<void>;

@@ -3,7 +3,7 @@ import { InputError, RunError } from '../adapters/types.js';
 import { BudgetStore } from '../runtime/budget-store.js';
 import { warmUp } from '../runtime/controller/warm-up.js';
 import { FrameWatch } from '../runtime/frame-watch.js';
-import { checkSettings } from '../runtime/session.js';
+import { checkSettings } from '../runtime/session-settings.js';
 import { createTick, type Deployment } from '../runtime/tick.js';
 import type { Timing } from '../runtime/timing.js';
 import { Memory } from '../shields/memory.js';

@@ -7,7 +7,7 @@ import { referenceFor } from '../policies/reference.js';
 import type { BundleReference } from '../policies/types.js';
 import type { ControllerSpec } from '../runtime/controller/spec.js';
 import { loadParts, type Parts } from '../runtime/plugins.js';
-import type { SessionSettings } from '../runtime/session.js';
+import type { SessionSettings } from '../runtime/session-settings.js';
 import { cost } from '../shields/cost.js';
 import { tightestLimit } from '../shields/cost-account.js';
 import { Layers } from './layers.js';
@@ -130,7 +130,8 @@ export class Launch {
     const unattended = simulated && (episodes !== undefined || steps !== undefined);
     const eta = unshielded ? undefined : (shields.conservative as { eta?: number } | undefined)?.eta;
     const onFault = this.config.onFault ?? (unattended ? 'exit' : 'wait');
-    return { name, rateHz, clock, seed, commands, task, limits, episodes, steps, unshielded, eta, onFault };
+    const { rehearse } = this.config.inference;
+    return { name, rateHz, clock, seed, commands, task, limits, episodes, steps, unshielded, eta, rehearse, onFault };
   }
 
   /** Gives an error that names a field of the launch file its file and line. */

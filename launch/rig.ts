@@ -3,7 +3,7 @@ import { prepareRuntime } from '../policies/model.js';
 import type { World } from '../policies/types.js';
 import { dropSpareControllerThread } from '../runtime/controller/thread.js';
 import { WorkerController } from '../runtime/controller/worker.js';
-import { checkSettings, type SessionSettings } from '../runtime/session.js';
+import { checkSettings, type SessionSettings } from '../runtime/session-settings.js';
 import { Roster } from '../runtime/swap/roster.js';
 import { type Accepted, acceptedFile } from '../runtime/swap/store.js';
 import { worldOf } from '../runtime/world.js';

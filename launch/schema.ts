@@ -87,7 +87,10 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
           .default(['cpu'])
           .describe('ONNX Runtime execution providers, in order of preference'),
         threads: z.int().min(1).max(256).default(1).describe('Threads for one model. One is fastest for small ones'),
-        rehearse: z.boolean().default(true).describe('Run a small policy just before each tick, to warm the caches'),
+        rehearse: z
+          .boolean()
+          .default(true)
+          .describe('Go through a small policy and the loop just before each tick, to warm the caches'),
       })
       .prefault({}),
     realtime: realtimeSchema.prefault({}),

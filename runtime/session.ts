@@ -1,39 +1,22 @@
 import { EventEmitter } from 'node:events';
-import { type Adapter, InputError, type Logger } from '../adapters/types.js';
+import { type Adapter, type Logger, messageOf } from '../adapters/types.js';
 import type { World } from '../policies/types.js';
-import { Limits, type LimitsConfig } from '../shields/limits.js';
 import type { Memory } from '../shields/memory.js';
 import { BudgetKeeper } from './budget-keeper.js';
 import type { BudgetStore } from './budget-store.js';
 import { type Clock, createClock } from './clock.js';
-import { Commands } from './commands.js';
+import type { Commands } from './commands.js';
 import type { ControllerLink } from './controller/link.js';
 import { Loop } from './loop.js';
+import { LoopRehearsal } from './loop-rehearsal.js';
 import { Modes } from './modes.js';
 import type { Recorder, RunEvent } from './recorder/types.js';
+import { checkSettings, type SessionSettings } from './session-settings.js';
 import { Statistics } from './statistics.js';
 import { actorOf, budgetsOf, type Status, type Summary } from './status.js';
-import { type EpisodeResult, STOPPED, Task, type TaskConfig } from './task.js';
+import { type EpisodeResult, STOPPED, type Task } from './task.js';
 import type { Tick } from './tick.js';
-import { type Timing, timingOf } from './timing.js';
-
-export interface SessionSettings {
-  name: string;
-  rateHz: number;
-  clock: Timing['clock'];
-  seed: number;
-  commands: ConstructorParameters<typeof Commands>[0];
-  task: TaskConfig;
-  limits: LimitsConfig;
-  unshielded: boolean;
-  /** The conservative shield's budget, to show beside what it has spent. */
-  eta?: number;
-  /** The run ends after so many episodes or steps, whichever comes first. */
-  episodes?: number;
-  steps?: number;
-  /** Whether a fault ends the run once the robot is at rest, or waits for an operator. */
-  onFault: 'exit' | 'wait';
-}
+import type { Timing } from './timing.js';
 
 export interface SessionParts {
   adapter: Adapter;
@@ -55,22 +38,6 @@ interface SessionEvents {
   deploy: [ControllerLink];
   /** Everything that goes into the log besides ticks. */
   event: [RunEvent];
-}
-
-/** The parts of a run that depend on the robot, checked. Building them moves nothing. */
-export function checkSettings(settings: SessionSettings, world: World, memory: Memory) {
-  if (settings.clock === 'lockstep' && !world.robot.simulated) {
-    throw new InputError('a real robot does not wait for its commands', {
-      field: 'clock',
-      fix: 'Use realtime or frame, without --fast',
-    });
-  }
-  return {
-    timing: timingOf(settings.clock, settings.rateHz, settings.limits),
-    limits: new Limits(settings.limits, world, settings.unshielded),
-    commands: new Commands(settings.commands, world.robot),
-    task: new Task(settings.task, world, memory),
-  };
 }
 
 /** One run from its first tick to its summary: the loop, its clock and its books. It closes nothing that it was given. */
@@ -113,8 +80,10 @@ export class Session extends EventEmitter<SessionEvents> {
       controller,
     );
     this.loop.maxSteps = settings.steps ?? Infinity;
+    const rehearsal = LoopRehearsal.of(this.loop, adapter, settings, world);
     const ticker = {
       tick: (startMs: number, lateMs: number) => this.tick(startMs, lateMs),
+      rehearse: rehearsal && (() => this.#rehearse(rehearsal)),
       canStep: () => this.loop.canStep,
       mustWait: () => recorder.congested || (this.keeper?.behind === true && store?.failure === undefined),
     };
@@ -234,6 +203,15 @@ export class Session extends EventEmitter<SessionEvents> {
       counters: this.parts.adapter.counters?.() ?? {},
       log: this.parts.recorder.path,
     };
+  }
+
+  /** An exception in a timer would end the process, and leave the robot with its last command. */
+  #rehearse(rehearsal: LoopRehearsal): void {
+    try {
+      if (this.modes.mode === 'running') rehearsal.run();
+    } catch (error) {
+      this.modes.fault(`the adapter failed: ${messageOf(error)}`);
+    }
   }
 
   #announce({ deployment }: ControllerLink): void {

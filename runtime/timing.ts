@@ -41,3 +41,11 @@ export function timingOf(clock: Timing['clock'], rateHz: number, limits: LimitsC
   // The world waits in lockstep, so the only late answer is one that never comes.
   return { ...timing, deadlineMs: lockstepTimeoutMs, maxFrameAgeMs: lockstepTimeoutMs, maxMisses: 1 };
 }
+
+/** Faster loops keep the caches warm by themselves, and have no time to spare. */
+const MAX_REHEARSED_HZ = 200;
+
+/** Whether a run on a clock goes through a tick's work just before the tick. */
+export function rehearses({ rateHz, rehearse = true }: { rateHz: number; rehearse?: boolean }): boolean {
+  return rehearse && rateHz <= MAX_REHEARSED_HZ;
+}

@@ -2,7 +2,7 @@ import type { Robot } from '../adapters/types.js';
 import type { World } from '../policies/types.js';
 import { tightestLimit } from '../shields/cost-account.js';
 import { Commands } from './commands.js';
-import type { SessionSettings } from './session.js';
+import type { SessionSettings } from './session-settings.js';
 
 /** What policies and shields are bound to, for a robot under these settings. */
 export function worldOf(

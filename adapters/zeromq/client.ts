@@ -8,6 +8,7 @@ import { checkEndpoint } from './endpoint.js';
 import { decodeWelcome, encodeMessage, HELLO_INTERVAL_MS, type Hello, PROTOCOL_VERSION } from './handshake.js';
 import { Inbox } from './inbox.js';
 import type { Link, LinkListener } from './link.js';
+import { wireRehearsal } from './rehearsal.js';
 import type { ZeromqSettings } from './settings.js';
 import { decode, encodeCommand, Layout } from './wire.js';
 
@@ -54,6 +55,7 @@ class ZeromqAdapter implements Adapter {
     disconnects: 0,
   };
   #inbox: Inbox | undefined;
+  #rehearsal: (() => void) | undefined;
   /** Whether the robot on this connection has accepted us. Until then no command goes out and no frame comes in. */
   #welcomed = false;
   /** Why there is no robot to drive, and whether waiting could mend that. */
@@ -134,6 +136,12 @@ class ZeromqAdapter implements Adapter {
   problem(nowMs: number): string | undefined {
     if (!this.#welcomed) return this.#obstacle?.why;
     return nowMs < this.#rejoinedUntilMs ? 'the robot has just reconnected' : undefined;
+  }
+
+  rehearse(): void {
+    this.#rehearsal ??= wireRehearsal(this.robot, this.#settings.encoding);
+    this.#rehearsal();
+    this.#link.rehearse?.();
   }
 
   counters(): Record<string, number> {

@@ -46,6 +46,10 @@ export class DirectLink implements Link {
     if (!this.#reader.ready || !this.#write(this.#outgoing, writeFrame(this.#outgoing, body))) unsent?.();
   }
 
+  rehearse(): void {
+    if (this.#reader.ready) this.#write(this.#outgoing, 0);
+  }
+
   redial(): void {
     this.#socket.destroy();
   }

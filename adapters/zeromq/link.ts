@@ -2,6 +2,8 @@
 export interface Link {
   /** Never waits. `unsent` is called, now or soon, if the robot is away or is not reading. */
   send(message: Buffer | string, unsent?: () => void): void;
+  /** Goes through the motions of sending, and sends nothing. */
+  rehearse?(): void;
   /** Drops this connection and makes another. */
   redial(): void;
   /** Lets what was sent leave first, for up to `LINGER_MS`. */

@@ -3,7 +3,7 @@ import type { World } from '../../policies/types.js';
 import { Commands } from '../../runtime/commands.js';
 import type { LoggedTick } from '../../runtime/recorder/format.js';
 import type { RunHeader } from '../../runtime/recorder/types.js';
-import type { SessionSettings } from '../../runtime/session.js';
+import type { SessionSettings } from '../../runtime/session-settings.js';
 import { createStruct } from '../../runtime/struct.js';
 import { Task, TRUNCATED } from '../../runtime/task.js';
 import { inputFields, type TickInput } from '../../runtime/tick.js';

@@ -6,6 +6,7 @@
 import type { Policy } from '../../policies/types.js';
 import { ShieldStack } from '../../shields/stack.js';
 import { createTick, type Deployment, type Tick, type TickInput } from '../tick.js';
+import { rehearses } from '../timing.js';
 import { Controller, type ControllerParts } from './controller.js';
 
 /**
@@ -16,8 +17,6 @@ const PASSES = [
   { leadMs: 1.7, maxMs: 1 },
   { leadMs: 0.7, maxMs: 0.3 },
 ];
-/** Faster loops keep the caches warm by themselves, and have no time to spare. */
-const MIN_PERIOD_MS = 5;
 /** Once a pass has taken too long so many times in a row, the policy is taken to be too large for it. */
 const MAX_OVERRUNS = 20;
 
@@ -33,9 +32,10 @@ export class Rehearsal {
   /** When the next request should come. */
   #expectedMs = Infinity;
 
-  /** Gives nothing for a run that would gain nothing by it. */
-  static of(parts: ControllerParts, deployment: Deployment): Rehearsal | undefined {
-    return parts.lockstep || 1000 / parts.world.rateHz < MIN_PERIOD_MS ? undefined : new Rehearsal(parts, deployment);
+  /** Gives nothing for a run that would gain nothing by it, or does not want it. */
+  static of(parts: ControllerParts, deployment: Deployment, rehearse?: boolean): Rehearsal | undefined {
+    const wanted = !parts.lockstep && rehearses({ rateHz: parts.world.rateHz, rehearse });
+    return wanted ? new Rehearsal(parts, deployment) : undefined;
   }
 
   private constructor(parts: ControllerParts, deployment: Deployment) {

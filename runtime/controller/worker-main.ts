@@ -34,7 +34,7 @@ async function main({ spec, intake }: { spec: ControllerSpec; intake?: Intake })
   const blocks = blocksOf(memory);
   const exchange = new Exchange(world, deployment, blocks);
   const controller = new Controller(parts, exchange.input, exchange.decision);
-  const rehearsal = spec.inference?.rehearse === false ? undefined : Rehearsal.of(parts, deployment);
+  const rehearsal = Rehearsal.of(parts, deployment, spec.inference?.rehearse);
   reply({ kind: 'ready', deployment, blocks, buffer: exchange.buffer, thread: kernelThreadId() });
 
   const { control, requestedMs } = exchange;

@@ -12,7 +12,7 @@ import { load, world } from '../policies/world.js';
 afterEach(() => vi.restoreAllMocks());
 
 /** A controller whose command is the sum of all that it has observed, so that one step too many would show. */
-async function summing({ rateHz = 50, lockstep = false } = {}) {
+async function summing({ rateHz = 50, lockstep = false, wanted } = {}) {
   const model = onnx({
     inputs: [port('obs', [1, 1]), port('h_in', [1, 1])],
     outputs: [port('sum', [1, 1])],
@@ -29,7 +29,7 @@ async function summing({ rateHz = 50, lockstep = false } = {}) {
   const { parts, deployment } = await assemble(spec, { main }, { shields: [], explorers: [] }, place, new Memory());
   const { input, decision } = createTick(place, deployment);
   const controller = new Controller(parts, input, decision);
-  const rehearsal = Rehearsal.of(parts, deployment);
+  const rehearsal = Rehearsal.of(parts, deployment, wanted);
   function step(x, atMs = 0) {
     input.values[0] = x;
     input.restart = Number(input.step === 0);
@@ -65,7 +65,7 @@ it('is due twice, just before the next tick', async () => {
   expect(rehearsal.dueMs).toBe(Infinity);
 });
 
-it.each([{ lockstep: true }, { rateHz: 1000 }])('is left out with %o', async (options) => {
+it.each([{ lockstep: true }, { rateHz: 1000 }, { wanted: false }])('is left out with %o', async (options) => {
   expect((await summing(options)).rehearsal).toBeUndefined();
 });
 

@@ -31,9 +31,10 @@ async function scriptedRobot(settings, greeting = [message('welcome', WELCOME), 
   await socket.bind(settings.endpoint);
   onTestFinished(() => socket.close());
   let peer;
-  const robot = { greetings: 0, say: (...parts) => socket.send([peer, ...parts]) };
+  const robot = { greetings: 0, heard: [], say: (...parts) => socket.send([peer, ...parts]) };
   void (async () => {
-    for await (const [id] of socket) {
+    for await (const [id, body] of socket) {
+      robot.heard.push(String(body));
       if (peer?.equals(id) || socket.closed) continue;
       peer = id;
       robot.greetings++;
@@ -52,6 +53,16 @@ async function scripted(more) {
   adapter.onFrame = () => seen.push(adapter.frame.values[0]);
   return { robot, adapter, seen };
 }
+
+it.each([...LINKS, { encoding: 'json' }])('a rehearsal with %o sends nothing and delivers nothing', async (more) => {
+  const { robot, adapter, seen } = await scripted(more);
+  const before = structuredClone([adapter.frame, adapter.counters()]);
+  for (let i = 0; i < 3; i++) adapter.rehearse();
+  expect([adapter.frame, adapter.counters(), seen]).toEqual([...before, []]);
+  adapter.reset(7);
+  await until(() => robot.heard.at(-1).includes('"reset"'));
+  expect(robot.heard.filter((each) => !/"type":"(hello|reset)"/.test(each))).toEqual([]);
+});
 
 describe.each(LINKS)('bad frames, with libzmq $libzmq,', (link) => {
   it('are counted by cause and never delivered', async () => {

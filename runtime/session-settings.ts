@@ -1,0 +1,43 @@
+import { InputError } from '../adapters/types.js';
+import type { World } from '../policies/types.js';
+import { Limits, type LimitsConfig } from '../shields/limits.js';
+import type { Memory } from '../shields/memory.js';
+import { Commands } from './commands.js';
+import { Task, type TaskConfig } from './task.js';
+import { type Timing, timingOf } from './timing.js';
+
+export interface SessionSettings {
+  name: string;
+  rateHz: number;
+  clock: Timing['clock'];
+  seed: number;
+  commands: ConstructorParameters<typeof Commands>[0];
+  task: TaskConfig;
+  limits: LimitsConfig;
+  unshielded: boolean;
+  /** The conservative shield's budget, to show beside what it has spent. */
+  eta?: number;
+  /** The run ends after so many episodes or steps, whichever comes first. */
+  episodes?: number;
+  steps?: number;
+  /** False keeps the loop from rehearsing. */
+  rehearse?: boolean;
+  /** Whether a fault ends the run once the robot is at rest, or waits for an operator. */
+  onFault: 'exit' | 'wait';
+}
+
+/** The parts of a run that depend on the robot, checked. Building them moves nothing. */
+export function checkSettings(settings: SessionSettings, world: World, memory: Memory) {
+  if (settings.clock === 'lockstep' && !world.robot.simulated) {
+    throw new InputError('a real robot does not wait for its commands', {
+      field: 'clock',
+      fix: 'Use realtime or frame, without --fast',
+    });
+  }
+  return {
+    timing: timingOf(settings.clock, settings.rateHz, settings.limits),
+    limits: new Limits(settings.limits, world, settings.unshielded),
+    commands: new Commands(settings.commands, world.robot),
+    task: new Task(settings.task, world, memory),
+  };
+}
