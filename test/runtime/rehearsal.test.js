@@ -58,9 +58,9 @@ it("runs the model, and leaves the policy's state and the last decision as they 
 it('is due twice, just before the next tick', async () => {
   const { step, rehearsal } = await summing();
   step(1, 500);
-  expect(rehearsal.dueMs).toBeCloseTo(518.3);
+  expect(rehearsal.dueMs).toBe(518.3);
   rehearsal.run();
-  expect(rehearsal.dueMs).toBeCloseTo(519.3);
+  expect(rehearsal.dueMs).toBe(519.3);
   rehearsal.run();
   expect(rehearsal.dueMs).toBe(Infinity);
 });
@@ -85,5 +85,5 @@ it.each([
     for (step(0); rehearsal.dueMs < Infinity; count++) rehearsal.run();
     return count;
   });
-  expect([byTick[18], byTick[20]]).toEqual(passes);
+  expect(byTick).toEqual([...Array(20).fill(passes[0]), ...Array(10).fill(passes[1])]);
 });
