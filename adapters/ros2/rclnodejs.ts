@@ -49,7 +49,7 @@ export interface Rclnodejs {
 }
 
 /** The oldest message that waits for a raw subscription, if any does. */
-export type TakeRaw = (handle: object) => Buffer | undefined;
+type TakeRaw = (handle: object) => Buffer | undefined;
 
 /** The native call behind `execute`, once rclnodejs is loaded. It is not exported, so a version may lack it. */
 export function findTakeRaw(): TakeRaw | undefined {

@@ -5,6 +5,8 @@ import type { TickLayout } from './tick-codec.js';
 import type { RunEvent, RunHeader } from './types.js';
 
 export const LOG_VERSION = 1;
+/** What each file's MCAP header names as its writer. */
+export const LIBRARY = `belay log ${LOG_VERSION}`;
 
 /** MCAP channel ids. Each is also the id of the channel's schema. */
 export const CHANNELS = { file: 1, deployment: 2, events: 3, ticks: 4 } as const;

@@ -7,6 +7,7 @@ import {
   CHANNELS,
   type DeploymentMessage,
   type FileMessage,
+  LIBRARY,
   LOG_VERSION,
   MAX_TICK_BYTES,
   parsePartName,
@@ -129,7 +130,7 @@ export class LogSeries {
   #openFile(): McapFile {
     this.room.measureQuota();
     const path = join(this.folder, partName(this.header.runId, ++this.#part));
-    const file = new McapFile(path, `belay log ${LOG_VERSION}`, this.#openingBytes > 0);
+    const file = new McapFile(path, LIBRARY, this.#openingBytes > 0);
     for (const [name, types] of Object.entries(JSON_TOPICS)) {
       const properties = Object.fromEntries(Object.entries(types).map(([key, type]) => [key, { type }]));
       file.addTopic({

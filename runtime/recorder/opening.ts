@@ -3,7 +3,7 @@
  * run's header. It is encoded here because loading the MCAP and zstd libraries would hold up the first command.
  */
 import { crc32 } from 'node:zlib';
-import { CHANNELS, type FileMessage, LOG_VERSION, toJson } from './format.js';
+import { CHANNELS, type FileMessage, LIBRARY, LOG_VERSION, toJson } from './format.js';
 import type { RunHeader } from './types.js';
 
 const MAGIC = Buffer.from('\x89MCAP0\r\n', 'latin1');
@@ -46,7 +46,7 @@ export function openingOf(header: RunHeader): Buffer {
   const frame = stored(data);
   return Buffer.concat([
     MAGIC,
-    record('header', text(''), text(`belay log ${LOG_VERSION}`)),
+    record('header', text(''), text(LIBRARY)),
     record('channel', channel, noSchema, text('/file'), text('json'), noMetadata),
     record('chunk', time, time, uint(8, data.length), uint(4, crc32(data)), text('zstd'), uint(8, frame.length), frame),
   ]);
