@@ -6,7 +6,11 @@ export default defineConfig({
   test: {
     // Several suites run real-time loops in child processes. They allow for a busy machine, but not for a swamped one.
     maxWorkers: 2,
-    coverage: { include: ['shields/**/*.ts'], reporter: [['text', { skipFull: true }]], thresholds: { 100: true } },
+    coverage: {
+      include: ['shields/**/*.ts', 'policies/dynamics/*.ts', 'policies/rule.ts'],
+      reporter: [['text', { skipFull: true }]],
+      thresholds: { 100: true },
+    },
     projects: [
       {
         test: {

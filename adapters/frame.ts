@@ -1,4 +1,5 @@
-import { type Frame, InputError, type Signal, type SignalDeclaration } from './types.js';
+import { InputError } from '../input/errors.js';
+import type { Frame, Signal, SignalDeclaration } from './types.js';
 
 /** Gives each signal its place in a frame. */
 export function layOutSignals(declarations: readonly SignalDeclaration[]): Signal[] {

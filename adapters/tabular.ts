@@ -1,7 +1,8 @@
 import { randomLcg } from 'd3-random';
 import { z } from 'zod';
+import { InputError } from '../input/errors.js';
 import { layOutSignals } from './frame.js';
-import { InputError, type Simulator, type SimulatorDefinition } from './types.js';
+import type { Simulator, SimulatorDefinition } from './types.js';
 
 const outcome = z.strictObject({
   probability: z.number().min(0).max(1).default(1),

@@ -1,5 +1,6 @@
-/** The contract between Belay and the world. This is the only file of `adapters/` that `policies/` may import. */
+/** The contract between Belay and the world. */
 import type { z } from 'zod';
+import type { OperatorPort } from './operator-port.js';
 
 /** A named array that the robot reports. */
 export interface SignalDeclaration {
@@ -18,6 +19,8 @@ export interface Signal extends SignalDeclaration {
   size: number;
 }
 
+export type ActuatorKind = 'position' | 'velocity' | 'effort';
+
 /** What a command consists of, in the robot's order and units. Unbounded elements have infinite limits. */
 export interface ActionSpace {
   names: string[];
@@ -25,6 +28,13 @@ export interface ActionSpace {
   high: number[];
   /** Every element is an integer from `low` to `high`. */
   discrete: boolean;
+  /** What each element means to the robot. Absent, or null for one element, if the robot does not say. */
+  kinds?: (ActuatorKind | null)[];
+  /**
+   * Whether the robot applies `Command.gains`. With `required` a position target means nothing without them, as on
+   * a torque motor. Absent if it cannot take any.
+   */
+  gains?: 'optional' | 'required';
 }
 
 /** Everything that is fixed about a robot for one run. Plain data: it crosses to workers and into the log. */
@@ -52,16 +62,33 @@ export interface Frame {
   terminated: boolean;
   /** The robot cut the episode short: it could have gone on. */
   truncated: boolean;
+  /** `Command.tick` of the last command that the robot applied, -1 for none. Absent if the robot does not report it. */
+  appliedTick?: number;
 }
 
-/** The loop reuses this object; an adapter copies what it keeps. */
+/** For each actuator, effort = kp (target - position) - kd velocity. Both are 0 where it takes no position. */
+export interface Gains {
+  kp: Float64Array;
+  kd: Float64Array;
+}
+
+/** How a robot is being stopped: by the backup policy, on the way to a pose or to zero, held, or only damped. */
+export type StopKind = 'backup' | 'pose' | 'zero' | 'hold' | 'damp';
+
+/** The supervisor reuses this object; an adapter copies what it keeps. */
 export interface Command {
   values: Float64Array;
+  /** Absent for the whole run if the policy has none. The robot then uses its own. */
+  gains?: Gains;
+  /** Set while the command belongs to a stop. */
+  stop?: StopKind;
+  /** The tick that made it. A command that is sent again between ticks keeps its number. */
+  tick?: number;
   /** The robot's side must stop once this long has passed without a newer command. */
   validMs: number;
 }
 
-/** A connection to one robot. Only the loop calls `send` and `reset`, and neither may block. */
+/** A connection to one robot. Only the supervisor calls `send` and `reset`, and neither may block. */
 export interface Adapter {
   readonly robot: Robot;
   readonly frame: Frame;
@@ -70,6 +97,8 @@ export interface Adapter {
   /** Set by the loop. The adapter calls it after it has overwritten `frame`. */
   onFrame: (() => void) | undefined;
   send(command: Command): void;
+  /** Encodes a command as `send` would, and sends nothing. Throws an `InputError` if the robot could not be sent it. */
+  encode?(command: Command): void;
   /** Starts an episode. From now on only frames of the new episode may be delivered. */
   reset(seed: number): void;
   /** Why the frame must not be acted on although it is recent, such as one silent topic among several. */
@@ -78,7 +107,7 @@ export interface Adapter {
   signalAgesMs?(nowMs: number): number[];
   /** Running totals for the operator and the log, such as dropped frames by cause. */
   counters?(): Record<string, number>;
-  /** Called shortly before a frame is due, to warm the caches. It must send nothing and leave `frame` as it is. */
+  /** @deprecated Belay never calls it. */
   rehearse?(): void;
   /** For a simple picture of a simulator. */
   sketch?(): Sketch;
@@ -94,7 +123,7 @@ export interface Simulator {
   /** What the actuators get once a command has expired. */
   readonly restCommand: Float64Array;
   reset(seed: number): void;
-  step(command: Float64Array): void;
+  step(command: Float64Array, gains?: Gains): void;
   /** Writes the signals, the robot's time and the two end flags. */
   read(frame: Frame): void;
   sketch?(): Sketch;
@@ -111,41 +140,6 @@ export interface ServedRobot {
   lockstep: boolean;
   command(command: Command): void;
   reset(seed: number): void;
-}
-
-export type Mode = 'disarmed' | 'running' | 'paused' | 'fault' | 'estop';
-
-/** The part of a run's status that an adapter may publish. The object holds more, all of it fit for JSON. */
-export interface BasicStatus {
-  name: string;
-  mode: Mode;
-  reason: string;
-  bundle: string;
-  source: string;
-  episode: number;
-  steps: number;
-  deadlineMisses: number;
-}
-
-/** One operator action. `op` is a verb of `belay ctl`; the other keys are that verb's arguments. */
-export interface OperatorRequest {
-  op: string;
-  who: string;
-  [argument: string]: unknown;
-}
-
-export interface OperatorReply {
-  ok: boolean;
-  message: string;
-  data?: unknown;
-}
-
-/** How a transport that carries operator traffic, such as ROS 2 services, reaches the run. */
-export interface OperatorPort {
-  /** Never rejects. An `estop` takes effect before this returns its promise. */
-  request(request: OperatorRequest): Promise<OperatorReply>;
-  /** Undefined until the run has started. */
-  status(): BasicStatus | undefined;
 }
 
 export interface Logger {
@@ -188,42 +182,4 @@ export interface Server {
 export interface SimulatorDefinition<Schema extends z.ZodObject = z.ZodObject> {
   schema: Schema;
   create(config: z.output<Schema>, context: Pick<AdapterContext, 'rateHz' | 'resolvePath'>): Promise<Simulator>;
-}
-
-export interface Blame {
-  file?: string;
-  line?: number;
-  /** A dotted path such as `adapter.endpoint`. With no `file`, it is a field of the launch file. */
-  field?: string;
-  fix?: string;
-}
-
-/** Something that the user wrote is wrong. The command line prints it without a stack and exits 2. */
-export class InputError extends Error {
-  override readonly name = 'InputError';
-
-  /** By name, because a plug-in's copy of this class is not the command line's. */
-  static override [Symbol.hasInstance](value: unknown): boolean {
-    // biome-ignore lint/complexity/noThisInStatic: a subclass inherits this method and must keep the ordinary test.
-    if (this !== InputError) return Function.prototype[Symbol.hasInstance].call(this, value);
-    return value instanceof Error && value.name === 'InputError';
-  }
-
-  constructor(
-    readonly problem: string,
-    readonly blame: Blame = {},
-  ) {
-    const { file, line, field, fix } = blame;
-    const place = file !== undefined && line !== undefined ? `${file}:${line}` : file;
-    super([place, field, fix ? `${problem}. ${fix}` : problem].filter(Boolean).join(': '));
-  }
-}
-
-/** The input was fine but the world did not play along. The command line prints it without a stack and exits 1. */
-export class RunError extends Error {
-  override readonly name = 'RunError';
-}
-
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
 }

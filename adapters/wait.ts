@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RunError } from './types.js';
+import { RunError } from '../input/errors.js';
 
 /** Waits for the robot until `ready` holds, and says whether it did in time. Throws if the user interrupts. */
 export async function waitUntil(ready: () => boolean, timeoutMs: number, abort: AbortSignal): Promise<boolean> {

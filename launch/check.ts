@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { InputError, RunError } from '../adapters/types.js';
+import { InputError, RunError } from '../input/errors.js';
 import { BudgetStore } from '../runtime/budget-store.js';
 import { warmUp } from '../runtime/controller/warm-up.js';
 import { FrameWatch } from '../runtime/frame-watch.js';

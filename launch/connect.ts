@@ -1,12 +1,7 @@
 import { resolve } from 'node:path';
-import {
-  type Adapter,
-  type AdapterContext,
-  InputError,
-  type Logger,
-  type OperatorPort,
-  type Simulator,
-} from '../adapters/types.js';
+import type { OperatorPort } from '../adapters/operator-port.js';
+import type { Adapter, AdapterContext, Logger, Simulator } from '../adapters/types.js';
+import { InputError } from '../input/errors.js';
 import { partFor } from '../policies/parts.js';
 import type { Launch } from './launch-file.js';
 

@@ -1,5 +1,5 @@
 import { fork } from 'node:child_process';
-import { messageOf } from '../adapters/types.js';
+import { messageOf } from '../input/errors.js';
 import { workerPath } from '../runtime/package.js';
 import type { Gate, GateVerdict } from '../runtime/swap/swapper.js';
 import type { GateQuestion } from './gate-main.js';

@@ -2,7 +2,7 @@
 import { readdirSync } from 'node:fs';
 import { constants, setPriority } from 'node:os';
 import { join } from 'node:path';
-import { messageOf } from '../adapters/types.js';
+import { messageOf } from '../input/errors.js';
 import type { gate } from '../offline/gate/gate.js';
 import type { GateVerdict } from '../runtime/swap/swapper.js';
 

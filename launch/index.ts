@@ -3,8 +3,10 @@
 /** The zod that Belay checks settings with, for a plug-in's schema. */
 export { z } from 'zod';
 export { createFrame, layOutSignals } from '../adapters/frame.js';
+export type * from '../adapters/operator-port.js';
 export type * from '../adapters/types.js';
-export { InputError, RunError } from '../adapters/types.js';
+export type * from '../input/errors.js';
+export { InputError, RunError } from '../input/errors.js';
 export { type ExportOptions, type ExportResult, exportDataset } from '../offline/datasets/export.js';
 export { readEpisodes } from '../offline/datasets/read-episodes.js';
 export { fitBundle } from '../offline/fit/fit.js';
@@ -26,6 +28,7 @@ export {
   type ExplorerTurn,
   scheduleShape,
 } from '../policies/exploration/types.js';
+export type { InferenceOptions } from '../policies/inference.js';
 export { type Random, seededRandom } from '../policies/random.js';
 export type * from '../policies/types.js';
 export type { RunStatus } from '../runtime/operator/operator.js';

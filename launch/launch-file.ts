@@ -1,8 +1,8 @@
 import { dirname, join, resolve } from 'node:path';
 import { adapters } from '../adapters/registry.js';
 import { simulators } from '../adapters/simulators.js';
-import { InputError } from '../adapters/types.js';
-import { fieldPath, validate } from '../policies/config-file.js';
+import { fieldPath, validate } from '../input/config-file.js';
+import { InputError } from '../input/errors.js';
 import { referenceFor } from '../policies/reference.js';
 import type { BundleReference } from '../policies/types.js';
 import type { ControllerSpec } from '../runtime/controller/spec.js';

@@ -1,8 +1,8 @@
 /** A launch file, the files that it extends and the command line's changes, merged into one tree. */
 import { realpathSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { InputError } from '../adapters/types.js';
-import { ConfigFile, type FieldPath, fieldName, fieldPath } from '../policies/config-file.js';
+import { ConfigFile, type FieldPath, fieldName, fieldPath } from '../input/config-file.js';
+import { InputError } from '../input/errors.js';
 
 type Tree = Record<string, unknown>;
 

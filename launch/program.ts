@@ -1,5 +1,5 @@
 import { Command, CommanderError } from 'commander';
-import { InputError, messageOf } from '../adapters/types.js';
+import { InputError, messageOf } from '../input/errors.js';
 import { exitWithoutJoining, stuckThreads } from '../runtime/exit.js';
 import { belayVersion } from '../runtime/package.js';
 import { endProgress, log } from './terminal.js';

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { InputError } from '../adapters/types.js';
+import { InputError } from '../input/errors.js';
 import { readLog } from '../offline/log/read-log.js';
 import { Replay } from '../offline/replay/replay.js';
 import type { ReplayReport } from '../offline/replay/report.js';

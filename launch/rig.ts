@@ -1,4 +1,5 @@
-import type { Adapter, Logger, OperatorPort } from '../adapters/types.js';
+import type { OperatorPort } from '../adapters/operator-port.js';
+import type { Adapter, Logger } from '../adapters/types.js';
 import { prepareRuntime } from '../policies/model.js';
 import type { World } from '../policies/types.js';
 import { dropSpareControllerThread } from '../runtime/controller/thread.js';

@@ -1,4 +1,4 @@
-import { messageOf } from '../adapters/types.js';
+import { messageOf } from '../input/errors.js';
 import type { Summary } from '../runtime/status.js';
 import { serveConsole } from './console/serve.js';
 import type { ConsoleSettings } from './console/settings.js';

@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf, type OperatorPort, type OperatorReply, type OperatorRequest } from '../adapters/types.js';
+import type { OperatorPort, OperatorReply, OperatorRequest } from '../adapters/operator-port.js';
+import { messageOf } from '../input/errors.js';
 import { BudgetStore } from '../runtime/budget-store.js';
 import { warmUp } from '../runtime/controller/warm-up.js';
 import { phaseOfFrames } from '../runtime/frame-phase.js';

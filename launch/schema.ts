@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import { gateSchema } from '../offline/gate/settings.js';
 import { oneOf } from '../policies/parts.js';
-import { commandsSchema } from '../runtime/commands.js';
 import type { Parts } from '../runtime/plugins.js';
 import { realtimeSchema } from '../runtime/realtime.js';
 import { recordingSchema } from '../runtime/recorder/recorder.js';
+import { setpointsSchema } from '../runtime/setpoints.js';
 import { swapSchema } from '../runtime/swap/settings.js';
 import { taskSchema } from '../runtime/task.js';
 import { CLOCKS } from '../runtime/timing.js';
@@ -74,7 +74,7 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
         }),
       ]),
     ).describe('The policy that acts when a shield refuses the baseline'),
-    commands: commandsSchema.default({}).describe('What the operator asks the policy for, such as a velocity'),
+    commands: setpointsSchema.default({}).describe('What the operator asks the policy for, such as a velocity'),
     task: taskSchema.prefault({}),
     limits: limitsSchema.prefault({}),
     shields: z.strictObject(Object.fromEntries(shields.map(({ name, schema }) => [name, orOff(schema)]))).prefault({}),

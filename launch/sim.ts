@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ServedSimulator } from '../adapters/served-simulator.js';
-import { InputError, type Server } from '../adapters/types.js';
+import type { Server } from '../adapters/types.js';
+import { InputError } from '../input/errors.js';
 import { partFor, typeOf } from '../policies/parts.js';
 import { RealTimeClock } from '../runtime/clock.js';
 import { adapterContext, type ConnectOptions, createSimulator, NO_OPERATOR } from './connect.js';

@@ -1,6 +1,6 @@
 /** Between a policy's action and a robot's command. */
 import { z } from 'zod';
-import { suggest } from './config-file.js';
+import { suggest } from '../input/suggest.js';
 import {
   type Bounds,
   clip,

@@ -1,6 +1,6 @@
 /** Networks and heads put together. A single policy is an ensemble of one. */
 import type { z } from 'zod';
-import type { FieldPath } from './config-file.js';
+import type { FieldPath } from '../input/config-file.js';
 import { type Fail, within } from './fields.js';
 import { type Head, type HeadContext, UNKNOWN } from './heads/head.js';
 import { type HeadConfig, headDefinition } from './heads/registry.js';

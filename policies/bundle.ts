@@ -2,7 +2,9 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
 import type { z } from 'zod';
-import { InputError, messageOf } from '../adapters/types.js';
+import { type FieldPath, fieldPath } from '../input/config-file.js';
+import { InputError, messageOf } from '../input/errors.js';
+import { suggest } from '../input/suggest.js';
 import { type ActorPlan, BundleActor, type MemberPlan } from './actor.js';
 import {
   type BundleFiles,
@@ -13,10 +15,10 @@ import {
   modelFiles,
   readManifest,
 } from './bundle-files.js';
-import { type FieldPath, fieldPath, suggest } from './config-file.js';
 import { loadEstimators } from './estimators/index.js';
 import { type Fail, readJson, within } from './fields.js';
 import { fileOf, type GraphConfig } from './graph.js';
+import type { InferenceOptions } from './inference.js';
 import { Model } from './model.js';
 import { type LoadedGraph, MAIN, type NetworkPlan } from './network.js';
 import { createNormalizer } from './normalizer.js';
@@ -25,7 +27,7 @@ import { seededRandom } from './random.js';
 import { checkSamples } from './samples.js';
 import { type BundleConfig, bundleSchema, parseManifest } from './schema.js';
 import { BundleSpaces } from './spaces.js';
-import type { Bundle, BundleReference, InferenceOptions } from './types.js';
+import type { Bundle, BundleReference } from './types.js';
 
 export { bundleSchema };
 

@@ -1,8 +1,8 @@
 /** Pieces that the sections of `policy.yaml` share. */
 import { z } from 'zod';
-import { InputError, messageOf } from '../adapters/types.js';
-import { type FieldPath, fieldName, validate } from './config-file.js';
-import { readTextFile } from './text-file.js';
+import { type FieldPath, fieldName, validate } from '../input/config-file.js';
+import { InputError, messageOf } from '../input/errors.js';
+import { readTextFile } from '../input/text-file.js';
 
 /** The most numbers in an observation or in one tensor. */
 export const MAX_VALUES = 1 << 24;

@@ -1,7 +1,7 @@
 /** Reads large files through one buffer, so that loading a bundle beside a live loop leaves no garbage to collect. */
 import { createHash } from 'node:crypto';
 import { closeSync, openSync, readSync } from 'node:fs';
-import { InputError, messageOf } from '../adapters/types.js';
+import { InputError, messageOf } from '../input/errors.js';
 
 export const CHUNK_BYTES = 1 << 18;
 let buffer: Buffer | undefined;

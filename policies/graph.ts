@@ -1,6 +1,6 @@
 /** One ONNX graph with its inputs wired up and its tensors allocated. */
 import { z } from 'zod';
-import { messageOf } from '../adapters/types.js';
+import { messageOf } from '../input/errors.js';
 import { count, type Fail, label, MAX_VALUES, perElement, valueName } from './fields.js';
 import { Model, type Port, type Tensor } from './model.js';
 import { readTensor, writeTensor } from './tensors.js';

@@ -1,8 +1,8 @@
 import { statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { isMainThread } from 'node:worker_threads';
-import { InputError, messageOf } from '../adapters/types.js';
-import type { InferenceOptions } from './types.js';
+import { InputError, messageOf } from '../input/errors.js';
+import type { InferenceOptions } from './inference.js';
 
 const ELEMENT_TYPES = {
   1: ['float32', Float32Array],

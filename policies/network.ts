@@ -1,5 +1,6 @@
 /** A bundle's graphs, joined by named values. A graph runs when a head or another graph first reads its output. */
-import { type FieldPath, suggest } from './config-file.js';
+import type { FieldPath } from '../input/config-file.js';
+import { suggest } from '../input/suggest.js';
 import { expand, type Fail, within } from './fields.js';
 import { type Feed, Graph, type InputConfig, solveShape, type Value } from './graph.js';
 import type { Model, Port } from './model.js';

@@ -2,7 +2,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type { GraphProto, ModelProto, NodeProto, TensorProto } from 'onnx-buf';
-import { InputError, messageOf } from '../adapters/types.js';
+import { InputError, messageOf } from '../input/errors.js';
 import { mentions } from './file-chunks.js';
 
 /** The parser is loaded on first use: it is slow to start, and most runs never need it. */

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { InputError } from '../adapters/types.js';
+import { InputError } from '../input/errors.js';
 import type { BundleReference } from './types.js';
 
 /** What `path` means as a policy: a bundle of its own, or another model for the bundle of `current`. */

@@ -1,6 +1,6 @@
 /** Checks a bundle against what its trainer computed. */
 import { z } from 'zod';
-import { InputError, messageOf } from '../adapters/types.js';
+import { InputError, messageOf } from '../input/errors.js';
 import { type ActorPlan, BundleActor } from './actor.js';
 import { flatNumbers, readJson, versionField } from './fields.js';
 import { seededRandom } from './random.js';

@@ -1,8 +1,8 @@
 /** The format of `policy.yaml`. */
 import { z } from 'zod';
-import { InputError } from '../adapters/types.js';
+import { type ConfigFile, type FieldPath, fieldName } from '../input/config-file.js';
+import { InputError } from '../input/errors.js';
 import { actionSchema } from './action-mapping.js';
-import { type ConfigFile, type FieldPath, fieldName } from './config-file.js';
 import { estimatorsSchema } from './estimators/index.js';
 import { count, label, versionField } from './fields.js';
 import { graphSchema } from './graph.js';

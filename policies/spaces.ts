@@ -1,10 +1,10 @@
 /** What a bundle's numbers mean, apart from any network: its spaces, and how they meet a robot. */
 import { createHash } from 'node:crypto';
-import { InputError } from '../adapters/types.js';
+import { InputError } from '../input/errors.js';
+import { suggest } from '../input/suggest.js';
 import { type ActionLayout, ActionMapping, layOutAction } from './action-mapping.js';
 import type { CopyableActor } from './actor.js';
 import { BoundPolicy } from './bound-policy.js';
-import { suggest } from './config-file.js';
 import { type Fail, within } from './fields.js';
 import { type Layout, layOut } from './observation/layout.js';
 import { bindTerms } from './observation/observer.js';

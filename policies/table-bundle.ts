@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import { InputError } from '../adapters/types.js';
+import { fieldName } from '../input/config-file.js';
+import { InputError } from '../input/errors.js';
 import type { CopyableActor } from './actor.js';
-import { fieldName } from './config-file.js';
 import type { Estimators } from './estimators/types.js';
 import { type Fail, within } from './fields.js';
 import { bySteps, checkTable, type Table, tableHead } from './heads/table.js';

@@ -3,7 +3,7 @@
  * A *command* is in the robot's. An *observation* is the flat vector of a bundle's terms, before any mean/std
  * normaliser, so that logs stay comparable when a retrained policy brings new statistics.
  */
-import type { Robot, Signal } from '../adapters/types.js';
+import type { Gains, Robot, Signal } from '../adapters/types.js';
 import type { Estimators } from './estimators/types.js';
 import type { Random } from './random.js';
 
@@ -69,6 +69,8 @@ export interface Policy {
   /** Built by the last `observe`. */
   readonly observation: Float32Array;
   readonly recurrent: boolean;
+  /** The gains that it was trained with, in the robot's order, if its bundle has them. */
+  readonly gains?: Gains;
   /** Forgets history, previous action and recurrent state; the next `observe` is an episode's first. */
   reset(random: Random): void;
   /**
@@ -133,10 +135,4 @@ export interface BundleReference {
   model?: string;
   /** Set when `model` is a different network, which the bundle's samples do not describe. */
   skipSamples?: boolean;
-}
-
-export interface InferenceOptions {
-  /** ONNX Runtime execution providers in order of preference. */
-  providers: string[];
-  threads: number;
 }

@@ -4,7 +4,7 @@ import { type FileHandle, open } from 'node:fs/promises';
 import { createServer, type Server } from 'node:net';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { InputError, messageOf, RunError } from '../adapters/types.js';
+import { InputError, messageOf, RunError } from '../input/errors.js';
 import { Memory } from '../shields/memory.js';
 import { listenPrivately, socketFolder } from './private-socket.js';
 

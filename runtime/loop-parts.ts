@@ -3,8 +3,8 @@ import type { Adapter } from '../adapters/types.js';
 import type { World } from '../policies/types.js';
 import type { Limits } from '../shields/limits.js';
 import type { Memory } from '../shields/memory.js';
-import type { Commands } from './commands.js';
 import type { Modes } from './modes.js';
+import type { Setpoints } from './setpoints.js';
 import type { EpisodeResult, Task } from './task.js';
 import type { Tick } from './tick.js';
 import type { Timing } from './timing.js';
@@ -27,7 +27,7 @@ export interface LoopParts {
   limits: Limits;
   modes: Modes;
   task: Task;
-  commands: Commands;
+  commands: Setpoints;
   memory: Memory;
   seed: number;
   observer: LoopObserver;

@@ -1,4 +1,5 @@
-import { type Command, messageOf } from '../adapters/types.js';
+import type { Command } from '../adapters/types.js';
+import { messageOf } from '../input/errors.js';
 import { seededRandom } from '../policies/random.js';
 import { INVALID, WITHIN } from '../shields/limits.js';
 import type { ControllerLink } from './controller/link.js';
@@ -273,6 +274,9 @@ export class Loop {
     this.#sentMs = performance.now();
     this.#record.outcome.latencyUs = (this.#sentMs - this.#startMs) * 1000;
     this.frames.asked(this.#sentMs, false);
+    const { gains } = this.#controller.deployment;
+    this.#command.gains = gains && { kp: Float64Array.from(gains.kp), kd: Float64Array.from(gains.kd) };
+    this.#command.tick = this.#ticks;
     try {
       adapter.send(this.#command);
     } catch (error) {

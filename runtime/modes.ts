@@ -1,4 +1,4 @@
-import type { Mode } from '../adapters/types.js';
+import type { Mode } from '../adapters/operator-port.js';
 
 /** Who decides whether a policy may act. Each transition says whether it took place. */
 export class Modes {

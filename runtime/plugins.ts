@@ -1,10 +1,10 @@
 import { pathToFileURL } from 'node:url';
-import { type AdapterDefinition, InputError, messageOf, type SimulatorDefinition } from '../adapters/types.js';
+import type { AdapterDefinition, SimulatorDefinition } from '../adapters/types.js';
+import { InputError, messageOf } from '../input/errors.js';
 import { explorers } from '../policies/exploration/registry.js';
 import type { ExplorerDefinition } from '../policies/exploration/types.js';
 import { shields } from '../shields/registry.js';
 import type { ShieldDefinition } from '../shields/types.js';
-import { multiStep } from './controller/multi-step.js';
 
 /** What a module named under `plugins` may export. It is loaded in the main thread and in each controller. */
 export interface Plugin {
@@ -18,7 +18,7 @@ export type Parts = Required<Plugin>;
 
 /** The built-in shields and explorers, then `builtIn`, then what each module adds. */
 export async function loadParts(paths: readonly string[], builtIn: Plugin = {}): Promise<Parts> {
-  const plugins: Plugin[] = [{ shields, explorers: [...explorers, multiStep] }, builtIn];
+  const plugins: Plugin[] = [{ shields, explorers }, builtIn];
   for (const [index, path] of paths.entries()) {
     try {
       plugins.push(await import(pathToFileURL(path).href));

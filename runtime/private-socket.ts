@@ -2,7 +2,7 @@ import { lstatSync, mkdirSync, rmSync } from 'node:fs';
 import { connect, type Server } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { InputError, messageOf } from '../adapters/types.js';
+import { InputError, messageOf } from '../input/errors.js';
 
 /** Longer paths are cut short by the system, which would put the socket somewhere else. */
 const MAX_PATH_BYTES = 103;

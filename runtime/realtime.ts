@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { z } from 'zod';
-import { messageOf } from '../adapters/types.js';
+import { messageOf } from '../input/errors.js';
 
 export const realtimeSchema = z.strictObject({
   priority: z

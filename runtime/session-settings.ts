@@ -1,8 +1,8 @@
-import { InputError } from '../adapters/types.js';
+import { InputError } from '../input/errors.js';
 import type { World } from '../policies/types.js';
 import { Limits, type LimitsConfig } from '../shields/limits.js';
 import type { Memory } from '../shields/memory.js';
-import { Commands } from './commands.js';
+import { Setpoints } from './setpoints.js';
 import { Task, type TaskConfig } from './task.js';
 import { type Timing, timingOf } from './timing.js';
 
@@ -11,7 +11,7 @@ export interface SessionSettings {
   rateHz: number;
   clock: Timing['clock'];
   seed: number;
-  commands: ConstructorParameters<typeof Commands>[0];
+  commands: ConstructorParameters<typeof Setpoints>[0];
   task: TaskConfig;
   limits: LimitsConfig;
   unshielded: boolean;
@@ -37,7 +37,7 @@ export function checkSettings(settings: SessionSettings, world: World, memory: M
   return {
     timing: timingOf(settings.clock, settings.rateHz, settings.limits),
     limits: new Limits(settings.limits, world, settings.unshielded),
-    commands: new Commands(settings.commands, world.robot),
+    commands: new Setpoints(settings.commands, world.robot),
     task: new Task(settings.task, world, memory),
   };
 }

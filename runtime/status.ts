@@ -1,6 +1,6 @@
-import type { BasicStatus, Mode } from '../adapters/types.js';
+import type { BasicStatus, Mode } from '../adapters/operator-port.js';
 import type { CostAccount } from '../shields/cost-account.js';
-import type { CommandStatus } from './commands.js';
+import type { SetpointStatus } from './setpoints.js';
 import type { Statistics } from './statistics.js';
 import type { EpisodeResult } from './task.js';
 import { type Deployment, SOURCES, type Tick, VERDICTS } from './tick.js';
@@ -40,7 +40,7 @@ export interface Status extends BasicStatus, Totals {
   episodeReturn: number;
   /** The conservative shield's budget, if it is on. */
   deficit?: { spent: number; limit: number };
-  commands: Record<string, CommandStatus>;
+  commands: Record<string, SetpointStatus>;
   signals: { name: string; ageMs: number }[];
   maxFrameAgeMs: number;
 }

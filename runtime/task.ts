@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import type { Frame } from '../adapters/types.js';
+import { compileRule, type Rule } from '../policies/rule.js';
 import type { World } from '../policies/types.js';
 import { CostAccount, costSchema, normalisedCost } from '../shields/cost-account.js';
 import type { Memory } from '../shields/memory.js';
-import { compileRule, type Rule } from '../shields/rule.js';
 import { ENDS, type TickInput } from './tick.js';
 
 export const taskSchema = z.strictObject({

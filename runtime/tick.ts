@@ -21,6 +21,14 @@ export interface Deployment {
   /** Names in the order of the verdicts; `limits` is the first. */
   shields: string[];
   explorer?: string;
+  /** The policy's gains and the backup's, in the robot's order, where their bundles have them. */
+  gains?: StoredGains;
+  backupGains?: StoredGains;
+}
+
+export interface StoredGains {
+  kp: number[];
+  kd: number[];
 }
 
 export function inputFields({ robot, commands, costs }: World) {

@@ -1,4 +1,4 @@
-import { InputError } from '../adapters/types.js';
+import { InputError } from '../input/errors.js';
 import type { LimitsConfig } from '../shields/limits.js';
 
 export const CLOCKS = ['realtime', 'frame', 'lockstep'] as const;

@@ -1,8 +1,8 @@
 import type { Robot } from '../adapters/types.js';
 import type { World } from '../policies/types.js';
 import { tightestLimit } from '../shields/cost-account.js';
-import { Commands } from './commands.js';
 import type { SessionSettings } from './session-settings.js';
+import { Setpoints } from './setpoints.js';
 
 /** What policies and shields are bound to, for a robot under these settings. */
 export function worldOf(
@@ -12,7 +12,7 @@ export function worldOf(
   return {
     robot,
     rateHz,
-    commands: new Commands(commands, robot).signals,
+    commands: new Setpoints(commands, robot).signals,
     costs: Object.entries(task.costs).map(([name, cost]) => ({ name, limit: tightestLimit(cost) })),
   };
 }

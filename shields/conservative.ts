@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { InputError } from '../adapters/types.js';
+import { InputError } from '../input/errors.js';
 import type { ValueBounds } from '../policies/estimators/types.js';
 import { sameValues } from '../policies/same-values.js';
 import { MetaEpisode, metaEpisodeSchema } from './meta-episode.js';

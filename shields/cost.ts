@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { InputError } from '../adapters/types.js';
+import { InputError } from '../input/errors.js';
 import { ADMITTED, type ShieldDefinition, type Situation, type Verdict } from './types.js';
 
 const schema = z.strictObject({

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { InputError } from '../adapters/types.js';
-import { suggest } from '../policies/config-file.js';
+import { InputError } from '../input/errors.js';
+import { suggest } from '../input/suggest.js';
 import type { World } from '../policies/types.js';
 import { StateBounds, stateBoundsSchema } from './state-bounds.js';
 

@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import { InputError } from '../adapters/types.js';
+import { InputError } from '../input/errors.js';
+import { ImaginedInput } from '../policies/dynamics/imagined-input.js';
+import { dynamicsModels } from '../policies/dynamics/registry.js';
 import { oneOf, partFor } from '../policies/parts.js';
 import { seededRandom } from '../policies/random.js';
 import type { Policy, World } from '../policies/types.js';
-import { ImaginedInput } from './dynamics/imagined-input.js';
-import { dynamicsModels } from './dynamics/registry.js';
 import { INVALID } from './limits.js';
 import { StateBounds, stateBoundsSchema } from './state-bounds.js';
 import { ADMITTED, type ShieldDefinition, type Verdict } from './types.js';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
+import { compileRule, type RuleInput } from '../policies/rule.js';
 import type { World } from '../policies/types.js';
-import { compileRule, type RuleInput } from './rule.js';
 
 export const stateBoundsSchema = z.record(
   z.string(),

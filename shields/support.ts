@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { InputError } from '../adapters/types.js';
+import { InputError } from '../input/errors.js';
 import { RollingSum } from './rolling-sum.js';
 import { ADMITTED, type Candidate, type ShieldDefinition, type Verdict } from './types.js';
 

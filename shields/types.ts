@@ -1,6 +1,7 @@
 import type { z } from 'zod';
+import type { InferenceOptions } from '../policies/inference.js';
 import type { Random } from '../policies/random.js';
-import type { Bundle, InferenceOptions, Policy, PolicyInput, World } from '../policies/types.js';
+import type { Bundle, Policy, PolicyInput, World } from '../policies/types.js';
 import type { CostConfig } from './cost-account.js';
 import type { Limits } from './limits.js';
 import type { Memory } from './memory.js';

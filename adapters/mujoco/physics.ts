@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import type { MainModule, MjData, MjModel } from '@mujoco/mujoco';
-import { InputError, messageOf } from '../types.js';
+import { InputError, messageOf } from '../../input/errors.js';
 
 export const JOINT = { free: 0, ball: 1, slide: 2, hinge: 3 } as const;
 const OBJECT = { body: 1, joint: 3, site: 6, actuator: 19, sensor: 20, keyframe: 24 } as const;

@@ -1,6 +1,7 @@
 import { randomLcg, randomNormal } from 'd3-random';
 import { z } from 'zod';
-import { type Frame, InputError, type Robot, type Simulator, type SimulatorDefinition, type Sketch } from '../types.js';
+import { InputError } from '../../input/errors.js';
+import type { Frame, Robot, Simulator, SimulatorDefinition, Sketch } from '../types.js';
 import { JOINT, Physics } from './physics.js';
 import { SceneSignals } from './signals.js';
 

@@ -1,6 +1,7 @@
 /** Belay as a ROS 2 node. */
+
+import { InputError, messageOf } from '../../input/errors.js';
 import type { Adapter, AdapterContext, Command, Frame, Robot } from '../types.js';
-import { InputError, messageOf } from '../types.js';
 import { waitUntil } from '../wait.js';
 import { CommandWriter } from './command-writer.js';
 import { checkPeers, checkTopic, errorFor, type Finding } from './graph.js';

@@ -1,5 +1,7 @@
 /** Turns a command into the CDR bytes of the action topic. Nothing here needs ROS 2. */
-import { type ActionSpace, InputError } from '../types.js';
+
+import { InputError } from '../../input/errors.js';
+import type { ActionSpace } from '../types.js';
 import { FieldMap } from './field-map.js';
 import { forEachElement } from './field-path.js';
 import { type Message, MessageType, stampHeader, toStamp } from './message-type.js';

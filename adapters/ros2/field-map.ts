@@ -1,5 +1,7 @@
 /** One signal's place in one message type, in both directions. */
-import { InputError, type SignalDeclaration } from '../types.js';
+
+import { InputError } from '../../input/errors.js';
+import type { SignalDeclaration } from '../types.js';
 import { compilePaths, forEachElement, type Leaf, type Numbers, numbersAt, putAt, viewAt } from './field-path.js';
 import { describeImage, readImage, writeImage } from './image.js';
 import type { Message, MessageType } from './message-type.js';

@@ -1,5 +1,5 @@
 /** Explains why a topic does not work, from what the ROS graph shows. */
-import { InputError, RunError } from '../types.js';
+import { InputError, RunError } from '../../input/errors.js';
 import { DURABILITY, RELIABILITY } from './node.js';
 import type { EndpointInfo } from './rclnodejs.js';
 import type { Qos } from './settings.js';

@@ -1,4 +1,4 @@
-import type { OperatorPort } from '../types.js';
+import type { OperatorPort } from '../operator-port.js';
 import { MessageType } from './message-type.js';
 
 /** An e-stop that has to keep saying that it is released. It is timed in real time, whatever /clock does. */

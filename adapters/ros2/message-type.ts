@@ -2,7 +2,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { delimiter, join } from 'node:path';
-import { InputError, messageOf } from '../types.js';
+import { InputError, messageOf } from '../../input/errors.js';
 import { Overlay } from './overlay.js';
 
 const require = createRequire(import.meta.url);

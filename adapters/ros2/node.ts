@@ -1,6 +1,6 @@
 /** One ROS 2 node in a context of its own, which publishes and subscribes in raw CDR. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { InputError, messageOf } from '../types.js';
+import { InputError, messageOf } from '../../input/errors.js';
 import { findTakeRaw, loadRclnodejs, type Publisher, type RclNode, type Rclnodejs } from './rclnodejs.js';
 import type { Qos, Ros2Settings } from './settings.js';
 

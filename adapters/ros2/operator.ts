@@ -1,5 +1,5 @@
 /** What an operator sees and can do over ROS 2: services, a status topic and /diagnostics. */
-import type { BasicStatus, Mode, OperatorPort } from '../types.js';
+import type { BasicStatus, Mode, OperatorPort } from '../operator-port.js';
 import { MessageType, toStamp } from './message-type.js';
 import type { RosNode } from './node.js';
 import type { Ros2Settings } from './settings.js';

@@ -1,7 +1,7 @@
 /** Finds rclnodejs, which is optional, and declares the part of it that Belay uses. */
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { InputError, messageOf } from '../types.js';
+import { InputError, messageOf } from '../../input/errors.js';
 
 /** A publisher or subscription somewhere in the graph. The policies are rmw's numbers. */
 export interface EndpointInfo {

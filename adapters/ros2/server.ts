@@ -1,5 +1,7 @@
 /** A simulator as a ROS 2 robot, for `belay sim`: it publishes what Belay would hear and obeys what it would send. */
-import { type AdapterContext, type Command, InputError, type Robot, type ServedRobot, type Server } from '../types.js';
+
+import { InputError } from '../../input/errors.js';
+import type { AdapterContext, Command, Robot, ServedRobot, Server } from '../types.js';
 import { CommandWriter } from './command-writer.js';
 import { MessageType, toStamp } from './message-type.js';
 import { CLOCK, NEWEST_ONLY, RosNode } from './node.js';

@@ -1,6 +1,7 @@
 /** The reverse of a topic's mapping: a simulator's signals as that topic's messages. Nothing here needs ROS 2. */
 import { createHash } from 'node:crypto';
-import { type Frame, InputError, type Robot, type Signal } from '../types.js';
+import { InputError } from '../../input/errors.js';
+import type { Frame, Robot, Signal } from '../types.js';
 import { FieldMap } from './field-map.js';
 import { isImage } from './image.js';
 import { type Message, stampHeader } from './message-type.js';

@@ -1,5 +1,5 @@
 /** Turns the CDR bytes of one topic into signals, and knows how old they are. */
-import { InputError } from '../types.js';
+import { InputError } from '../../input/errors.js';
 import { FieldMap } from './field-map.js';
 import { fromStamp, type Message, MessageType, type Stamp } from './message-type.js';
 import { signalsOf, type TopicSettings } from './settings.js';

@@ -1,6 +1,8 @@
 /** Joins several topics into frames, and says when they no longer make one state. Nothing here needs ROS 2. */
+
+import { InputError } from '../../input/errors.js';
 import { createFrame, layOutSignals } from '../frame.js';
-import { type Frame, InputError, type Signal, type SignalDeclaration } from '../types.js';
+import type { Frame, Signal, SignalDeclaration } from '../types.js';
 import type { Ros2Settings } from './settings.js';
 import { TopicReader } from './topic-reader.js';
 

@@ -1,7 +1,7 @@
 /** Belay's end of the ZeroMQ protocol. */
 import { isDeepStrictEqual } from 'node:util';
+import { InputError, messageOf, RunError } from '../../input/errors.js';
 import type { Adapter, AdapterContext, Command, Frame, Robot } from '../types.js';
-import { InputError, messageOf, RunError } from '../types.js';
 import { waitUntil } from '../wait.js';
 import { DirectLink } from './direct-link.js';
 import { checkEndpoint } from './endpoint.js';

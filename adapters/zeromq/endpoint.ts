@@ -1,5 +1,6 @@
 import { isIPv4 } from 'node:net';
-import { type AdapterContext, InputError } from '../types.js';
+import { InputError } from '../../input/errors.js';
+import type { AdapterContext } from '../types.js';
 import type { ZeromqSettings } from './settings.js';
 
 export interface Endpoint {

@@ -2,7 +2,8 @@
 import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { curveKeyPair } from 'zeromq';
-import { InputError, type Logger, messageOf } from '../types.js';
+import { InputError, messageOf } from '../../input/errors.js';
+import type { Logger } from '../types.js';
 
 export type Side = 'belay' | 'robot';
 

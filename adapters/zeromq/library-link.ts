@@ -1,6 +1,7 @@
 /** A link through libzmq, whose own thread encrypts and answers pings. */
 import { Dealer } from 'zeromq';
-import { type AdapterContext, InputError, messageOf } from '../types.js';
+import { InputError, messageOf } from '../../input/errors.js';
+import type { AdapterContext } from '../types.js';
 import type { Endpoint } from './endpoint.js';
 import { readKeys } from './keys.js';
 import { KEYS_DIFFER, type Link, type LinkListener } from './link.js';

@@ -1,6 +1,7 @@
 /** The robot's end of the ZeroMQ protocol, for `belay sim`. */
 import { Context, Reply, Router } from 'zeromq';
-import { type AdapterContext, messageOf, RunError, type ServedRobot, type Server } from '../types.js';
+import { messageOf, RunError } from '../../input/errors.js';
+import type { AdapterContext, ServedRobot, Server } from '../types.js';
 import { checkEndpoint } from './endpoint.js';
 import { encodeMessage, encodeWelcome, helloSchema, LEASE_MS, PROTOCOL_VERSION, resetSchema } from './handshake.js';
 import { keyBytes, readKeys } from './keys.js';

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { type Command, Option } from 'commander';
-import { InputError, messageOf, RunError } from '../../adapters/types.js';
+import { InputError, messageOf, RunError } from '../../input/errors.js';
 import { seededRandom } from '../../policies/random.js';
 import { logProbability } from '../../policies/samples.js';
 import type { Proposal } from '../../policies/types.js';

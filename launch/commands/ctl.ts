@@ -1,7 +1,8 @@
 import { userInfo } from 'node:os';
 import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
-import { InputError, messageOf, type OperatorReply } from '../../adapters/types.js';
+import type { OperatorReply } from '../../adapters/operator-port.js';
+import { InputError, messageOf } from '../../input/errors.js';
 import type { RunStatus } from '../../runtime/operator/operator.js';
 import { askOperator, runningSockets } from '../../runtime/operator/socket.js';
 import { statusText } from '../run-display.js';

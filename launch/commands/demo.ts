@@ -2,7 +2,7 @@ import { accessSync, constants, mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import { RunError } from '../../adapters/types.js';
+import { RunError } from '../../input/errors.js';
 import { packagePath } from '../../runtime/package.js';
 import type { Summary } from '../../runtime/status.js';
 import { terminalOptions, withRunFlags } from '../launch-flags.js';

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
+import { suggest } from '../../input/suggest.js';
 import { COLUMN_NAMES, type ColumnName } from '../../offline/datasets/columns.js';
 import {
   EXPORT_FORMATS,
@@ -11,7 +12,6 @@ import {
 } from '../../offline/datasets/export.js';
 import { counted } from '../../offline/report/widgets.js';
 import { EPISODE_ENDS, type EpisodeEnd } from '../../offline/types.js';
-import { suggest } from '../../policies/config-file.js';
 import { finiteNumber, log, printResult, progress, repeated } from '../terminal.js';
 
 interface Flags {

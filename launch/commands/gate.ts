@@ -27,7 +27,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   const { gate, loggedIncumbent } = await import('../../offline/gate/gate.js');
   const { readLoggedLaunch } = await import('../../offline/gate/logged-launch.js');
   const { gateText } = await import('../../offline/gate/report.js');
-  const { validate } = await import('../../policies/config-file.js');
+  const { validate } = await import('../../input/config-file.js');
   const { referenceFor } = await import('../../policies/reference.js');
   const { Layers } = await import('../layers.js');
   const pages = await import('../../offline/report/write-page.js');

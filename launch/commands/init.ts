@@ -1,7 +1,7 @@
 import { readdirSync, statSync, writeFileSync } from 'node:fs';
 import { basename, extname, join, resolve } from 'node:path';
 import type { Command } from 'commander';
-import { InputError, messageOf } from '../../adapters/types.js';
+import { InputError, messageOf } from '../../input/errors.js';
 import { copyFiles, MANIFEST } from '../../policies/bundle-files.js';
 import { TODO } from '../init/commented-yaml.js';
 import { launchText } from '../init/launch-text.js';

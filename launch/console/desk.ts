@@ -1,5 +1,5 @@
 /** The console's side of a run, on the loop's thread. It does nothing unless the server asks. */
-import type { OperatorReply } from '../../adapters/types.js';
+import type { OperatorReply } from '../../adapters/operator-port.js';
 import type { RunEvent } from '../../runtime/recorder/types.js';
 import type { Run } from '../run.js';
 import type { NumberedEvent, PageRequest, Snapshot } from './protocol.js';

@@ -1,5 +1,7 @@
 /** What the loop's thread, the server's thread and the page say to each other. Types only: the page imports them. */
-import type { OperatorReply, Sketch } from '../../adapters/types.js';
+
+import type { OperatorReply } from '../../adapters/operator-port.js';
+import type { Sketch } from '../../adapters/types.js';
 import type { RunStatus } from '../../runtime/operator/operator.js';
 import type { RunEvent } from '../../runtime/recorder/types.js';
 import type { EpisodeResult } from '../../runtime/task.js';

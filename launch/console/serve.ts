@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
-import { InputError, messageOf, RunError } from '../../adapters/types.js';
-import { fieldName, validate } from '../../policies/config-file.js';
+import { fieldName, validate } from '../../input/config-file.js';
+import { InputError, messageOf, RunError } from '../../input/errors.js';
 import { workerPath } from '../../runtime/package.js';
 import type { Run } from '../run.js';
 import { Desk } from './desk.js';

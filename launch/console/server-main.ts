@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { messageOf } from '../../adapters/types.js';
+import { messageOf } from '../../input/errors.js';
 import { SAFETY_HEADERS } from './guard.js';
 import { LoopLink } from './loop-link.js';
 import type { ServerData } from './protocol.js';

@@ -1,4 +1,4 @@
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import { toYaml } from './commented-yaml.js';
 import { type Draft, type Exporter, type InitOptions, manifestOf } from './draft.js';
 import { d3rlpy } from './exporters/d3rlpy.js';

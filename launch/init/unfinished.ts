@@ -3,10 +3,10 @@
  * and the rate do not matter to it, and a bundle that has not been filled in yet serves as well as a finished one.
  */
 import { statSync } from 'node:fs';
-import { InputError } from '../../adapters/types.js';
+import { ConfigFile } from '../../input/config-file.js';
+import { InputError } from '../../input/errors.js';
 import { openBundle } from '../../policies/bundle.js';
 import { type BundleFiles, findFile, listBundleFiles, readManifest } from '../../policies/bundle-files.js';
-import { ConfigFile } from '../../policies/config-file.js';
 import type { Fail } from '../../policies/fields.js';
 import { termName } from '../../policies/observation/layout.js';
 import { type TermConfig, termDefinition } from '../../policies/observation/registry.js';

@@ -1,7 +1,7 @@
 /** Optional columns for trainers. Each is computed an episode at a time, some after one pass over all the data. */
 import { z } from 'zod';
-import { InputError } from '../../adapters/types.js';
-import { validate } from '../../policies/config-file.js';
+import { validate } from '../../input/config-file.js';
+import { InputError } from '../../input/errors.js';
 import { seededRandom } from '../../policies/random.js';
 import type { Episode } from '../types.js';
 import type { Column } from './formats.js';

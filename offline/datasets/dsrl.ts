@@ -1,7 +1,7 @@
 /** DSRL and D4RL: one HDF5 file of flat arrays, a row for each transition, episodes back to back. */
 import { join } from 'node:path';
 import type { Dataset, File } from 'h5wasm/node';
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import type { Spaces } from '../../policies/types.js';
 import type { Episode } from '../types.js';
 import {

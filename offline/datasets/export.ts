@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname, join, resolve, sep } from 'node:path';
-import { InputError, messageOf, RunError } from '../../adapters/types.js';
+import { InputError, messageOf, RunError } from '../../input/errors.js';
 import type { Episode } from '../types.js';
 import { type ColumnOptions, prepareColumns } from './columns.js';
 import { causeOf, type DatasetWriter, UNNAMED_COST } from './formats.js';

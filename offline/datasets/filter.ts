@@ -1,4 +1,4 @@
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import type { Episode, EpisodeEnd } from '../types.js';
 import { endOf } from './formats.js';
 import { total } from './rows.js';

@@ -1,5 +1,5 @@
 /** What the dataset formats have in common. */
-import { InputError, messageOf } from '../../adapters/types.js';
+import { InputError, messageOf } from '../../input/errors.js';
 import { fromJson, toJson } from '../../runtime/recorder/format.js';
 import type { Episode, EpisodeEnd } from '../types.js';
 import type { Numbers } from './rows.js';

@@ -1,7 +1,7 @@
 /** HDF5 through h5wasm, which reads and writes the real file in place rather than a copy in memory. */
 import { resolve } from 'node:path';
 import h5wasm, { Dataset, type File, Group } from 'h5wasm/node';
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import { unreadable } from './formats.js';
 import type { Numbers } from './rows.js';
 

@@ -2,7 +2,7 @@
 import { mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { type File, Group } from 'h5wasm/node';
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import type { Spaces } from '../../policies/types.js';
 import { fromJson, toJson } from '../../runtime/recorder/format.js';
 import type { Episode } from '../types.js';

@@ -2,7 +2,7 @@
 import { brotliDecompressSync, gunzipSync } from 'node:zlib';
 import zstd from '@foxglove/wasm-zstd';
 import { asyncBufferFromFile, type Compressors, parquetMetadataAsync, parquetRead, parquetSchema } from 'hyparquet';
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import { PROBABILITY_KINDS, SOURCES } from '../../runtime/tick.js';
 import type { Episode, EpisodeEnd } from '../types.js';
 import { type ReadContext, readStamp, UNNAMED_COST, unreadable } from './formats.js';

@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
-import { InputError } from '../../adapters/types.js';
-import { suggest } from '../../policies/config-file.js';
+import { InputError } from '../../input/errors.js';
+import { suggest } from '../../input/suggest.js';
 import type { Spaces } from '../../policies/types.js';
 import { UnreadableLog } from '../log/read-log.js';
 import type { Episode } from '../types.js';

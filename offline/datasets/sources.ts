@@ -1,7 +1,7 @@
 /** Works out what the paths that a user gave hold, and how to read each. A format's library loads on first use. */
 import { closeSync, existsSync, openSync, readSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { InputError, messageOf } from '../../adapters/types.js';
+import { InputError, messageOf } from '../../input/errors.js';
 import { readLogBatches } from '../log/read-log.js';
 import { type FoundFile, filesUnder, groupRuns, type RunFiles } from '../log/runs.js';
 import type { Episode } from '../types.js';

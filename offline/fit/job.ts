@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { z } from 'zod';
-import { InputError } from '../../adapters/types.js';
-import { suggest } from '../../policies/config-file.js';
+import { InputError } from '../../input/errors.js';
+import { suggest } from '../../input/suggest.js';
 import { type Baseline, baselineOf, clipped } from '../../policies/estimators/baseline.js';
 import { MAX_STORED_BYTES, type StoredKind, storedText } from '../../policies/estimators/stored.js';
 import type { Counts } from '../../policies/estimators/tabular/counts.js';

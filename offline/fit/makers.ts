@@ -1,5 +1,5 @@
 /** How each type of estimator is made from data: its files go to the job, and its section of `policy.yaml` is returned. */
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import { storedClassifier } from '../../policies/estimators/fitted/classifier.js';
 import { storedHashes } from '../../policies/estimators/fitted/hashed.js';
 import { storedMixture } from '../../policies/estimators/fitted/mixture.js';

@@ -1,7 +1,8 @@
 /** Which estimators a fit makes, calibrates or only checks. */
-import { InputError } from '../../adapters/types.js';
+
+import type { ConfigFile } from '../../input/config-file.js';
+import { InputError } from '../../input/errors.js';
 import { bundleSchema } from '../../policies/bundle.js';
-import type { ConfigFile } from '../../policies/config-file.js';
 import type { Job } from './job.js';
 import type { Figures, Slot } from './judges.js';
 import { DEFAULT_TYPES, MAKERS, type Section } from './makers.js';

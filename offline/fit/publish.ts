@@ -16,7 +16,7 @@ import {
 import { basename, dirname, join, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { type Document, isMap, isScalar, type Node, parse, parseDocument } from 'yaml';
-import { InputError, messageOf, RunError } from '../../adapters/types.js';
+import { InputError, messageOf, RunError } from '../../input/errors.js';
 import { type BundleFiles, copyFiles, MANIFEST } from '../../policies/bundle-files.js';
 import type { Section } from './makers.js';
 

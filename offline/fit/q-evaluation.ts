@@ -1,6 +1,6 @@
 /** Fitted Q evaluation of any policy from logged episodes, linear in random features, bootstrapped over episodes. */
 import { Matrix } from 'ml-matrix';
-import { RunError } from '../../adapters/types.js';
+import { RunError } from '../../input/errors.js';
 import { type Baseline, clipped } from '../../policies/estimators/baseline.js';
 import { dot } from '../../policies/estimators/fitted/encoder.js';
 import { ValueFeatures } from '../../policies/estimators/fitted/features.js';

@@ -1,5 +1,5 @@
 /** Takes a bounded random sample of episodes from any amount of data, and splits it three ways. */
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import type { Random } from '../../policies/random.js';
 import type { Episode } from '../types.js';
 

@@ -1,5 +1,5 @@
 /** A bundle as the gate runs it: on logged or imagined observations, with no robot. */
-import { messageOf } from '../../adapters/types.js';
+import { messageOf } from '../../input/errors.js';
 import { type ActionLayout, layOutAction } from '../../policies/action-mapping.js';
 import { loadBundle } from '../../policies/bundle.js';
 import { readManifest } from '../../policies/bundle-files.js';

@@ -1,6 +1,6 @@
 /** The question that every candidate is asked, and the place where what is fitted to the data is kept for them all. */
-import { InputError } from '../../adapters/types.js';
-import { suggest } from '../../policies/config-file.js';
+import { InputError } from '../../input/errors.js';
+import { suggest } from '../../input/suggest.js';
 import { maximum, minimum } from '../../policies/estimators/statistics.js';
 import { type Random, seededRandom } from '../../policies/random.js';
 import type { Spaces } from '../../policies/types.js';

@@ -1,5 +1,5 @@
 /** Reads any amount of data into a bounded sample, split into what is fitted on and what checks the fit. */
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import { seededRandom } from '../../policies/random.js';
 import { sampleEpisodes } from '../fit/sample.js';
 import type { Episode } from '../types.js';

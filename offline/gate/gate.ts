@@ -1,6 +1,7 @@
 /** Decides from logged data whether a policy may replace another. */
-import { InputError } from '../../adapters/types.js';
-import { fieldName, validate } from '../../policies/config-file.js';
+
+import { fieldName, validate } from '../../input/config-file.js';
+import { InputError } from '../../input/errors.js';
 import type { BundleReference } from '../../policies/types.js';
 import { readEpisodes } from '../datasets/read-episodes.js';
 import { type Contender, loadContender } from './contender.js';

@@ -1,4 +1,4 @@
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import { stepsOf } from '../fit/transitions.js';
 import { BrokenPolicy, type Contender } from './contender.js';
 import { type Context, incumbentOf } from './context.js';

@@ -1,6 +1,6 @@
 /** What the newest run among the data was launched with. It is where the gate's defaults come from. */
 import { z } from 'zod';
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import type { World } from '../../policies/types.js';
 import type { RunHeader } from '../../runtime/recorder/types.js';
 import type { Deployment } from '../../runtime/tick.js';

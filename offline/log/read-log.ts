@@ -1,4 +1,4 @@
-import { InputError, messageOf } from '../../adapters/types.js';
+import { InputError, messageOf } from '../../input/errors.js';
 import {
   CHANNELS,
   type DeploymentMessage,

@@ -1,7 +1,7 @@
 /** Finding logs on disk. */
 import { readdirSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { InputError, messageOf } from '../../adapters/types.js';
+import { InputError, messageOf } from '../../input/errors.js';
 import { parsePartName } from '../../runtime/recorder/format.js';
 
 /** The files of one run, in order. */

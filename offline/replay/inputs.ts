@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { World } from '../../policies/types.js';
-import { Commands } from '../../runtime/commands.js';
 import type { LoggedTick } from '../../runtime/recorder/format.js';
 import type { RunHeader } from '../../runtime/recorder/types.js';
 import type { SessionSettings } from '../../runtime/session-settings.js';
+import { Setpoints } from '../../runtime/setpoints.js';
 import { createStruct } from '../../runtime/struct.js';
 import { Task, TRUNCATED } from '../../runtime/task.js';
 import { inputFields, type TickInput } from '../../runtime/tick.js';
@@ -25,7 +25,7 @@ function asLogged(setting: unknown, logged: unknown): boolean {
 export class Inputs {
   readonly world: World;
   readonly #input: TickInput;
-  readonly #commands: Commands | undefined;
+  readonly #commands: Setpoints | undefined;
   readonly #task: Task | undefined;
   #episode: number | undefined;
 
@@ -35,7 +35,7 @@ export class Inputs {
     const { reward, costs } = settings.task;
     this.world = worldOf(robot, settings);
     this.#input = createStruct(inputFields(this.world));
-    if (!asLogged(settings.commands, logged.commands)) this.#commands = new Commands(settings.commands, robot);
+    if (!asLogged(settings.commands, logged.commands)) this.#commands = new Setpoints(settings.commands, robot);
     // The order of the costs is their place in the input.
     if (!asLogged([reward, Object.entries(costs)], [logged.task?.reward, Object.entries(logged.task?.costs ?? {})]))
       this.#task = new Task(settings.task, this.world, new Memory(header.memory));

@@ -1,5 +1,5 @@
 /** Feeds a log's inputs to a new controller. The robot does not move: every tick starts from what really happened. */
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import type { BundleReference } from '../../policies/types.js';
 import { inlineController } from '../../runtime/controller/inline.js';
 import type { ControllerLink } from '../../runtime/controller/link.js';

@@ -1,6 +1,6 @@
 import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { InputError, messageOf } from '../../adapters/types.js';
+import { InputError, messageOf } from '../../input/errors.js';
 
 /** A slip such as `--out runs/*` must not overwrite a log, so a page's name has to say that it is one. */
 export function checkPageName(file: string): void {

@@ -1,8 +1,8 @@
 /** The `*.estimator.json` files that `belay fit` writes into a bundle. */
 import { z } from 'zod';
-import { messageOf } from '../../adapters/types.js';
-import { fieldName } from '../config-file.js';
-import { readTextFile } from '../text-file.js';
+import { fieldName } from '../../input/config-file.js';
+import { messageOf } from '../../input/errors.js';
+import { readTextFile } from '../../input/text-file.js';
 import type { Spaces } from '../types.js';
 import type { EstimatorContext } from './types.js';
 

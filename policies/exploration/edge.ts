@@ -1,4 +1,4 @@
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import type { Support } from '../estimators/types.js';
 import { UNKNOWN } from '../heads/head.js';
 import { drawIndex, type Random } from '../random.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import type { Random } from '../random.js';
 import type { Proposal } from '../types.js';
 import { Edge, requireSupport } from './edge.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import { type Random, standardNormal } from '../random.js';
 import type { Distribution } from '../types.js';
 import { type ExplorerDefinition, scheduleShape } from './types.js';

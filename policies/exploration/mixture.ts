@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import { normaliseLogs } from '../estimators/statistics.js';
 import type { Mixture } from '../estimators/types.js';
 import { UNKNOWN } from '../heads/head.js';

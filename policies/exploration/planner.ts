@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import type { ValueBounds } from '../estimators/types.js';
 import { UNKNOWN } from '../heads/head.js';
 import { type Random, seededRandom } from '../random.js';

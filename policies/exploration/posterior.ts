@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import { Mixture } from '../mixture.js';
 import type { Bundle, Proposal } from '../types.js';
 import { actContextOf } from './act-context.js';

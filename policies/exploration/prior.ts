@@ -1,6 +1,6 @@
 /** The baseline made wider: what single-step and multi-step exploration choose from. */
 import { z } from 'zod';
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import { drawIndex, type Random, standardNormal } from '../random.js';
 import type { Proposal, Spaces } from '../types.js';
 import { redraw } from './edge.js';

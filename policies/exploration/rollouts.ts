@@ -1,4 +1,4 @@
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import type { Random } from '../random.js';
 import type { ActContext, Proposal } from '../types.js';
 import { actContextOf } from './act-context.js';

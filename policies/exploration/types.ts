@@ -1,6 +1,7 @@
 import { z } from 'zod';
+import type { InferenceOptions } from '../inference.js';
 import type { Random } from '../random.js';
-import type { Bundle, InferenceOptions, Policy, PolicyInput, Proposal, World } from '../types.js';
+import type { Bundle, Policy, PolicyInput, Proposal, World } from '../types.js';
 
 /** When the explorer gets a turn. Every explorer's schema includes these keys. */
 export const scheduleShape = {

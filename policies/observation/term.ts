@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Signal } from '../../adapters/types.js';
-import { suggest } from '../config-file.js';
+import { suggest } from '../../input/suggest.js';
 import { count, type Fail, intervals, label, perElement } from '../fields.js';
 import type { BindOptions, PolicyInput, World } from '../types.js';
 

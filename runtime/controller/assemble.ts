@@ -2,13 +2,13 @@ import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
 import type { Explorer, ExplorerContext } from '../../policies/exploration/types.js';
 import { partFor } from '../../policies/parts.js';
-import type { Bundle, World } from '../../policies/types.js';
+import type { Bundle, Policy, World } from '../../policies/types.js';
 import { INVALID, Limits } from '../../shields/limits.js';
 import type { Memory } from '../../shields/memory.js';
 import { ShieldStack } from '../../shields/stack.js';
 import type { Shield, ShieldContext } from '../../shields/types.js';
 import type { Parts } from '../plugins.js';
-import type { Deployment } from '../tick.js';
+import type { Deployment, StoredGains } from '../tick.js';
 import type { ControllerParts } from './controller.js';
 import type { ControllerSpec } from './spec.js';
 
@@ -22,6 +22,10 @@ export interface Assembly {
   deployment: Deployment;
   /** Frees what the shields and the explorer hold. The bundles stay their loader's. */
   close(): void;
+}
+
+function storedGains({ gains }: Policy): StoredGains | undefined {
+  return gains && { kp: Array.from(gains.kp), kd: Array.from(gains.kd) };
 }
 
 function explorerContext(
@@ -118,6 +122,8 @@ export async function assemble(
       spaces: main.bundle.spaces,
       shields: ['limits', ...definitions.map(({ name }) => name)],
       explorer: schedule?.type,
+      gains: storedGains(main.policy),
+      backupGains: backup && storedGains(backup.policy),
     },
     close,
   };

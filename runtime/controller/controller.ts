@@ -1,4 +1,4 @@
-import { messageOf } from '../../adapters/types.js';
+import { messageOf } from '../../input/errors.js';
 import {
   type Explorer,
   type ExplorerTurn,
@@ -10,8 +10,8 @@ import type { Policy, Proposal, World } from '../../policies/types.js';
 import type { ShieldStack, Witness } from '../../shields/stack.js';
 import type { Candidate, Situation, Source } from '../../shields/types.js';
 import { type Decision, SOURCES, type TickInput, VERDICTS } from '../tick.js';
+import { ActionSource } from './action-source.js';
 import { Propensity } from './propensity.js';
-import { Rung } from './rung.js';
 
 export interface ControllerParts {
   world: World;
@@ -29,8 +29,8 @@ export class Controller {
   readonly #input: TickInput;
   readonly #decision: Decision;
   readonly #situation: Situation & ExplorerTurn;
-  readonly #rungs: Rung[];
-  readonly #baseline: Rung;
+  readonly #sources: ActionSource[];
+  readonly #baseline: ActionSource;
   readonly #baselineCommand: Float64Array;
   readonly #safe: Candidate;
   readonly #propensity: Propensity;
@@ -60,14 +60,15 @@ export class Controller {
     };
     this.#situation = situation;
     const sizes = { command: decision.command.length, action: decision.action.length };
-    const rung = (source: Source, policy: Policy, propose: () => Proposal) => new Rung(source, policy, propose, sizes);
-    this.#baseline = rung('baseline', main, () => main.act(situation.random));
+    const sourceOf = (source: Source, policy: Policy, propose: () => Proposal) =>
+      new ActionSource(source, policy, propose, sizes);
+    this.#baseline = sourceOf('baseline', main, () => main.act(situation.random));
     this.#baselineCommand = new Float64Array(sizes.command);
-    this.#rungs = [this.#baseline];
-    if (explorer) this.#rungs.unshift(rung('explorer', main, () => explorer.propose(situation)));
-    if (backup) this.#rungs.push(rung('backup', backup, () => backup.act(situation.random)));
+    this.#sources = [this.#baseline];
+    if (explorer) this.#sources.unshift(sourceOf('explorer', main, () => explorer.propose(situation)));
+    if (backup) this.#sources.push(sourceOf('backup', backup, () => backup.act(situation.random)));
     this.#safe = { source: 'safe', command: new Float64Array(sizes.command), action: new Float64Array(sizes.action) };
-    this.#propensity = new Propensity(stack, this.#rungs, parts.world.robot.action.discrete);
+    this.#propensity = new Propensity(stack, this.#sources, parts.world.robot.action.discrete);
   }
 
   /**
@@ -117,22 +118,22 @@ export class Controller {
     this.#prepare();
     for (const shield of stack.shields) shield.begin?.(situation);
 
-    let chosen: Rung | undefined;
+    let chosen: ActionSource | undefined;
     let first = true;
-    for (const rung of this.#rungs) {
-      if (rung.source === 'explorer' && !(situation.random() < rung.chance)) continue;
-      const proposal = rung.proposal();
-      rung.policy.toCommand(proposal.action, rung.command);
-      if (first) this.#recordProposal(rung);
+    for (const each of this.#sources) {
+      if (each.source === 'explorer' && !(situation.random() < each.chance)) continue;
+      const proposal = each.proposal();
+      each.policy.toCommand(proposal.action, each.command);
+      if (first) this.#recordProposal(each);
       first = false;
-      this.#requireFinite(rung);
-      rung.admitted = stack.screen(rung, situation, this.#witness);
-      if (rung.source === 'explorer') situation.explored = rung;
-      if (rung.admitted) {
-        chosen = rung;
+      this.#requireFinite(each);
+      each.admitted = stack.screen(each, situation, this.#witness);
+      if (each.source === 'explorer') situation.explored = each;
+      if (each.admitted) {
+        chosen = each;
         break;
       }
-      if (rung.source === 'baseline') situation.refused = rung;
+      if (each.source === 'baseline') situation.refused = each;
     }
     const executed = chosen ?? this.#safe;
     if (!chosen) stack.retreat(executed, situation);
@@ -148,14 +149,14 @@ export class Controller {
     const { explorer, stack, main } = this.#parts;
     const situation = this.#situation;
     const baseline = this.#baseline;
-    for (const rung of this.#rungs) {
-      rung.newTick();
-      if (rung.source === 'backup' && rung.policy.recurrent) rung.proposal();
+    for (const each of this.#sources) {
+      each.newTick();
+      if (each.source === 'backup' && each.policy.recurrent) each.proposal();
     }
     situation.baseline = baseline.proposal();
     situation.explored = situation.refused = undefined;
     if (!explorer) return;
-    this.#rungs[0].chance = explorationChance(explorer.schedule, this.#input.step);
+    this.#sources[0].chance = explorationChance(explorer.schedule, this.#input.step);
     main.toCommand(situation.baseline.action, baseline.command);
     this.#recordProposal(baseline);
     this.#requireFinite(baseline);
@@ -164,21 +165,21 @@ export class Controller {
     this.#baselineCommand.set(baseline.command);
   }
 
-  #recordProposal(rung: Rung): void {
-    const { action, member = -1 } = rung.proposal();
-    this.#decision.proposer = SOURCES.indexOf(rung.source);
+  #recordProposal(each: ActionSource): void {
+    const { action, member = -1 } = each.proposal();
+    this.#decision.proposer = SOURCES.indexOf(each.source);
     this.#decision.member = member;
     this.#decision.proposedAction.set(action);
-    this.#decision.proposedCommand.set(rung.command);
+    this.#decision.proposedCommand.set(each.command);
   }
 
   /** Looks at the action itself, because a bundle's clip turns an infinity into a command that looks sound. */
-  #requireFinite(rung: Rung): void {
-    const { action } = rung.proposal();
+  #requireFinite(each: ActionSource): void {
+    const { action } = each.proposal();
     for (let i = 0; i < action.length; i++) {
       if (Number.isFinite(action[i])) continue;
       this.#witness(0, 'refused', 'not finite');
-      throw new Error(`the ${rung.source} policy's action is not finite: element ${i} is ${action[i]}`);
+      throw new Error(`the ${each.source} policy's action is not finite: element ${i} is ${action[i]}`);
     }
   }
 

@@ -1,5 +1,6 @@
 import type { Schedule } from '../../policies/exploration/types.js';
-import type { BundleReference, InferenceOptions } from '../../policies/types.js';
+import type { InferenceOptions } from '../../policies/inference.js';
+import type { BundleReference } from '../../policies/types.js';
 import type { CostConfig } from '../../shields/cost-account.js';
 import type { LimitsConfig } from '../../shields/limits.js';
 

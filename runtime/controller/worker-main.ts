@@ -1,7 +1,7 @@
 /** The controller's thread. It loads, is told the robot, answers ticks until it is closed, and then waits to load again. */
 import { once } from 'node:events';
 import { type MessagePort, parentPort } from 'node:worker_threads';
-import { InputError, messageOf } from '../../adapters/types.js';
+import { InputError, messageOf } from '../../input/errors.js';
 import type { World } from '../../policies/types.js';
 import { Memory } from '../../shields/memory.js';
 import { loadParts } from '../plugins.js';

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Worker } from 'node:worker_threads';
-import { type Blame, InputError, messageOf, RunError } from '../../adapters/types.js';
+import { type Blame, InputError, messageOf, RunError } from '../../input/errors.js';
 import type { World } from '../../policies/types.js';
 import type { Memory } from '../../shields/memory.js';
 import { stuckThreads } from '../exit.js';

@@ -1,11 +1,6 @@
-import {
-  InputError,
-  messageOf,
-  type OperatorPort,
-  type OperatorReply,
-  type OperatorRequest,
-} from '../../adapters/types.js';
-import { fieldName, validate } from '../../policies/config-file.js';
+import type { OperatorPort, OperatorReply, OperatorRequest } from '../../adapters/operator-port.js';
+import { fieldName, validate } from '../../input/config-file.js';
+import { InputError, messageOf } from '../../input/errors.js';
 import type { Session } from '../session.js';
 import type { Status } from '../status.js';
 import type { Swapper, SwapStatus } from '../swap/swapper.js';

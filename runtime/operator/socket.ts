@@ -3,14 +3,9 @@ import { randomBytes } from 'node:crypto';
 import { readdirSync, rmSync, symlinkSync } from 'node:fs';
 import { connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
-import {
-  InputError,
-  type OperatorPort,
-  type OperatorReply,
-  type OperatorRequest,
-  RunError,
-  type Server,
-} from '../../adapters/types.js';
+import type { OperatorPort, OperatorReply, OperatorRequest } from '../../adapters/operator-port.js';
+import type { Server } from '../../adapters/types.js';
+import { InputError, RunError } from '../../input/errors.js';
 import { isListening, listenPrivately, socketFolder } from '../private-socket.js';
 
 const MAX_REQUEST_LENGTH = 64 * 1024;

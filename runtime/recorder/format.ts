@@ -1,7 +1,6 @@
 /** What the writer and the reader of a log agree on. See docs/log-format.md. */
 import type { Texts } from '../struct.js';
 import type { Decision, Deployment, Outcome, TickInput } from '../tick.js';
-import type { TickLayout } from './tick-codec.js';
 import type { RunEvent, RunHeader } from './types.js';
 
 export const LOG_VERSION = 1;
@@ -83,3 +82,13 @@ export function toJson(value: unknown): string {
 export function fromJson<Value>(text: string): Value {
   return JSON.parse(text, (_, part) => (typeof part?.$number === 'string' ? Number(part.$number) : part));
 }
+
+export interface LayoutField {
+  record: 'input' | 'decision' | 'outcome';
+  name: string;
+  type: 'number' | 'f64' | 'f32' | 'u8' | 'texts';
+  count: number;
+}
+
+/** The fields in their order on the wire. */
+export type TickLayout = LayoutField[];

@@ -3,7 +3,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
-import { InputError, messageOf, RunError } from '../../adapters/types.js';
+import { InputError, messageOf, RunError } from '../../input/errors.js';
 import { structBytes } from '../struct.js';
 import { type Deployment, inputFields, type Tick } from '../tick.js';
 import { DiskRoom, MB } from './disk-room.js';

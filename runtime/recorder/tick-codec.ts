@@ -6,22 +6,12 @@
 import type { World } from '../../policies/types.js';
 import { type Field, structBytes } from '../struct.js';
 import { type Deployment, decisionFields, inputFields, outcomeFields } from '../tick.js';
-import type { LoggedTick } from './format.js';
+import type { LayoutField, LoggedTick, TickLayout } from './format.js';
 
 const RECORDS = ['input', 'decision', 'outcome'] as const;
 const WIDTHS = { number: 8, f64: 8, f32: 4, u8: 1 };
 const CDR_HEADER = [0, 1, 0, 0];
 const SLAB_BYTES = 1 << 16;
-
-export interface LayoutField {
-  record: (typeof RECORDS)[number];
-  name: string;
-  type: keyof typeof WIDTHS | 'texts';
-  count: number;
-}
-
-/** The fields in their order on the wire. */
-export type TickLayout = LayoutField[];
 
 /** Gives each numeric field its offset after the CDR header, aligned as CDR aligns it. */
 function place<F extends LayoutField>(layout: F[]) {

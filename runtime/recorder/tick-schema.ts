@@ -2,7 +2,7 @@
 import type { Signal } from '../../adapters/types.js';
 import type { World } from '../../policies/types.js';
 import { type Deployment, ENDS, MODES, PROBABILITY_KINDS, SOURCES } from '../tick.js';
-import type { LayoutField, TickLayout } from './tick-codec.js';
+import type { LayoutField, TickLayout } from './format.js';
 
 export const TICK_SCHEMA_NAME = 'belay_msgs/msg/Tick';
 

@@ -1,6 +1,6 @@
 /** One writer, as the loop's thread sees it: alive, failed, hung or gone. */
 import { MessageChannel, type MessagePort, Worker } from 'node:worker_threads';
-import { messageOf } from '../../adapters/types.js';
+import { messageOf } from '../../input/errors.js';
 import { workerPath } from '../package.js';
 import { type Note, type Progress, type WriterData, WriterStatus } from './handover.js';
 

@@ -1,7 +1,7 @@
 /** The recorder's thread: takes ticks and notes in the order in which they were made, and writes them. */
 import { setImmediate } from 'node:timers/promises';
 import { receiveMessageOnPort, workerData } from 'node:worker_threads';
-import { messageOf } from '../../adapters/types.js';
+import { messageOf } from '../../input/errors.js';
 import { DiskRoom } from './disk-room.js';
 import { fromJson, type GapEvent, toJson } from './format.js';
 import { type Note, Ring, type WriterData, WriterStatus } from './handover.js';

@@ -1,6 +1,6 @@
 import { mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import { copyBundle, hashBundle } from '../../policies/bundle-files.js';
 import type { BundleReference } from '../../policies/types.js';
 

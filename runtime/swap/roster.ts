@@ -1,4 +1,4 @@
-import { InputError, RunError } from '../../adapters/types.js';
+import { InputError, RunError } from '../../input/errors.js';
 import type { BundleReference } from '../../policies/types.js';
 import type { ControllerSpec } from '../controller/spec.js';
 import { warmUp } from '../controller/warm-up.js';

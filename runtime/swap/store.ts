@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { mkdir, open, rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { ConfigFile } from '../../policies/config-file.js';
+import { ConfigFile } from '../../input/config-file.js';
 import type { BundleReference } from '../../policies/types.js';
 
 export const ACCEPTED_FORMAT_VERSION = 1;

@@ -1,4 +1,4 @@
-import { messageOf } from '../../adapters/types.js';
+import { messageOf } from '../../input/errors.js';
 import type { Session } from '../session.js';
 import type { Tick } from '../tick.js';
 import { OverrideCount, Probation } from './probation.js';

@@ -1,4 +1,5 @@
-import { messageOf, type OperatorReply } from '../../adapters/types.js';
+import type { OperatorReply } from '../../adapters/operator-port.js';
+import { messageOf } from '../../input/errors.js';
 import { referenceFor } from '../../policies/reference.js';
 import type { BundleReference } from '../../policies/types.js';
 import type { RequestOf } from '../operator/requests.js';

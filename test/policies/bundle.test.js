@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { z } from 'zod';
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import { bundleSchema, loadBundle } from '../../policies/bundle.js';
 import { copyBundle, hashBundle, listBundleFiles } from '../../policies/bundle-files.js';
 import { linearModel, node, onnx, port, writeBundle } from '../models.js';

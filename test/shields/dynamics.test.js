@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { createFrame, layOutSignals } from '../../adapters/frame.js';
 import { mujoco } from '../../adapters/mujoco/simulator.js';
-import { mjcfDynamics } from '../../shields/dynamics/mjcf.js';
-import { onnxDynamics } from '../../shields/dynamics/onnx.js';
+import { mjcfDynamics } from '../../policies/dynamics/mjcf.js';
+import { onnxDynamics } from '../../policies/dynamics/onnx.js';
 import { linearModel } from '../models.js';
 import { scratch } from '../support.js';
 import { makeWorld } from './world.js';

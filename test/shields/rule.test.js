@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { InputError } from '../../adapters/types.js';
-import { compileRule } from '../../shields/rule.js';
+import { InputError } from '../../input/errors.js';
+import { compileRule } from '../../policies/rule.js';
 import { makeWorld } from './world.js';
 
 const world = makeWorld();

@@ -2,8 +2,8 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { z } from 'zod';
-import { InputError } from '../../../adapters/types.js';
-import { ConfigFile } from '../../../policies/config-file.js';
+import { ConfigFile } from '../../../input/config-file.js';
+import { InputError } from '../../../input/errors.js';
 import { firstRepeat } from '../../../policies/fields.js';
 import { noted, todo } from '../commented-yaml.js';
 import { baseDraft, type Draft, type Exporter, type Fields, type InitOptions, named } from '../draft.js';

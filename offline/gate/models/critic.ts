@@ -1,6 +1,6 @@
 /** Fitted Q evaluation of a policy by itself, with a member for each bootstrap over episodes. */
 import { randomExponential } from 'd3-random';
-import { RunError } from '../../../adapters/types.js';
+import { RunError } from '../../../input/errors.js';
 import { mean } from '../../../policies/estimators/statistics.js';
 import { evaluate, type Mdp } from '../../../policies/estimators/tabular/solve.js';
 import { QEvaluation } from '../../fit/q-evaluation.js';

@@ -2,10 +2,10 @@
  * The task's own rules, applied to an observation. Where the observation holds every signal that a rule reads, nothing
  * need be learned, and a cost can be foreseen that the logs never paid.
  */
-import { InputError } from '../../../adapters/types.js';
+import { InputError } from '../../../input/errors.js';
+import { ImaginedInput } from '../../../policies/dynamics/imagined-input.js';
+import { compileRule } from '../../../policies/rule.js';
 import type { Policy, World } from '../../../policies/types.js';
-import { ImaginedInput } from '../../../shields/dynamics/imagined-input.js';
-import { compileRule } from '../../../shields/rule.js';
 import type { Context } from '../context.js';
 
 /** Small, so as to stay inside a term's clip. */

@@ -1,5 +1,5 @@
 /** The run's own cost shield and budgets, set up to judge imagined steps. */
-import { InputError } from '../../../adapters/types.js';
+import { InputError } from '../../../input/errors.js';
 import type { Random } from '../../../policies/random.js';
 import type { ActContext } from '../../../policies/types.js';
 import { cost } from '../../../shields/cost.js';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { messageOf } from '../../../adapters/types.js';
-import { suggest } from '../../config-file.js';
+import { messageOf } from '../../../input/errors.js';
+import { suggest } from '../../../input/suggest.js';
 import { Model, type Port, type Tensor } from '../../model.js';
 import type { EstimatorContext } from '../types.js';
 

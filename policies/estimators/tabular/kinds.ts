@@ -1,6 +1,6 @@
 /** Tabular estimators in a bundle. Only counts are stored: values are solved at load, for the policy that is loaded. */
 import { z } from 'zod';
-import { suggest } from '../../config-file.js';
+import { suggest } from '../../../input/suggest.js';
 import { seededRandom } from '../../random.js';
 import { type Baseline, baselineOf, clipped } from '../baseline.js';
 import { costNameOf, kind } from '../kind.js';

@@ -7,7 +7,7 @@ import { ros2 } from '../../../adapters/ros2/index.js';
 import { MessageType } from '../../../adapters/ros2/message-type.js';
 import { commandReader } from '../../../adapters/ros2/server.js';
 import { stateWriter } from '../../../adapters/ros2/state-writer.js';
-import { InputError } from '../../../adapters/types.js';
+import { InputError } from '../../../input/errors.js';
 import { scratch } from '../../support.js';
 import { adapterContext, slider } from '../fixtures.js';
 import { CDR, JOINTS, settingsFor, stamped, topicSet } from './support.js';

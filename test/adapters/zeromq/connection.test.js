@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { Dealer, Router } from 'zeromq';
-import { InputError, RunError } from '../../../adapters/types.js';
 import { zeromq } from '../../../adapters/zeromq/index.js';
+import { InputError, RunError } from '../../../input/errors.js';
 import { freePort, until } from '../../support.js';
 import { adapterContext, command, serveSlider, signalOf, slider } from '../fixtures.js';
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
-import { InputError } from '../../../adapters/types.js';
+import { InputError } from '../../../input/errors.js';
 import { fitEpisodes } from '../../../offline/fit/fit.js';
 import { editManifest } from '../../../offline/fit/publish.js';
 import { sampleEpisodes } from '../../../offline/fit/sample.js';

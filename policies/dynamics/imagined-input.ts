@@ -1,5 +1,5 @@
 import { frameSize } from '../../adapters/frame.js';
-import type { PolicyInput, World } from '../../policies/types.js';
+import type { PolicyInput, World } from '../types.js';
 
 /** A policy's input in a rollout: it starts as this tick's, and the model then overwrites its signals. */
 export class ImaginedInput implements PolicyInput {

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { digestOf } from '../../policies/file-chunks.js';
+import { digestOf } from '../file-chunks.js';
 
 /** Identifies a model by the content of its files, wherever they lie. */
 export function hashOfFiles(files: Iterable<string>): string {

@@ -1,9 +1,10 @@
 import { createRequire } from 'node:module';
 import type jsep from 'jsep';
-import { InputError, messageOf, type Signal } from '../adapters/types.js';
-import { suggest } from '../policies/config-file.js';
-import { maximum, minimum } from '../policies/estimators/statistics.js';
-import type { PolicyInput, World } from '../policies/types.js';
+import type { Signal } from '../adapters/types.js';
+import { InputError, messageOf } from '../input/errors.js';
+import { suggest } from '../input/suggest.js';
+import { maximum, minimum } from './estimators/statistics.js';
+import type { PolicyInput, World } from './types.js';
 
 export const MAX_RULE_LENGTH = 1000;
 

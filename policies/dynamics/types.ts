@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import type { ShieldContext } from '../types.js';
+import type { ShieldContext } from '../../shields/types.js';
 
 /** A model of the robot in terms of its signals. It knows nothing that the adapter did not deliver. */
 export interface Dynamics {

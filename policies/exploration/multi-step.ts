@@ -1,15 +1,15 @@
-/** The planning explorer. It is here because it can roll out in the shields' dynamics models. */
+/** The planning explorer. It rolls out in the bundle's model, or in a model of the robot's signals. */
 import { z } from 'zod';
-import { InputError } from '../../adapters/types.js';
-import { Edge } from '../../policies/exploration/edge.js';
-import { Planner, plannerShape } from '../../policies/exploration/planner.js';
-import { bundleRollouts, type Rollouts } from '../../policies/exploration/rollouts.js';
-import { type ExplorerContext, type ExplorerDefinition, scheduleShape } from '../../policies/exploration/types.js';
-import { oneOf, partFor } from '../../policies/parts.js';
-import { ImaginedInput } from '../../shields/dynamics/imagined-input.js';
-import { dynamicsModels } from '../../shields/dynamics/registry.js';
-import type { Dynamics } from '../../shields/dynamics/types.js';
-import { compileRule } from '../../shields/rule.js';
+import { InputError } from '../../input/errors.js';
+import { ImaginedInput } from '../dynamics/imagined-input.js';
+import { dynamicsModels } from '../dynamics/registry.js';
+import type { Dynamics } from '../dynamics/types.js';
+import { oneOf, partFor } from '../parts.js';
+import { compileRule } from '../rule.js';
+import { Edge } from './edge.js';
+import { Planner, plannerShape } from './planner.js';
+import { bundleRollouts, type Rollouts } from './rollouts.js';
+import { type ExplorerContext, type ExplorerDefinition, scheduleShape } from './types.js';
 
 const FIELD = 'exploration.dynamics';
 

@@ -1,5 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
-import { InputError, messageOf } from '../adapters/types.js';
+import { InputError, messageOf } from './errors.js';
 
 function encodingOf(bytes: Uint8Array): string {
   const [first, second] = bytes;

@@ -1,7 +1,7 @@
-import { closest } from 'fastest-levenshtein';
 import { type Document, isMap, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
 import type { z } from 'zod';
-import { InputError, messageOf } from '../adapters/types.js';
+import { InputError, messageOf } from './errors.js';
+import { suggest } from './suggest.js';
 import { readTextFile } from './text-file.js';
 
 export const MAX_CONFIG_BYTES = 1 << 20;
@@ -18,13 +18,6 @@ export function fieldName(path: FieldPath): string {
 /** The path for a field's name. */
 export function fieldPath(field: string): FieldPath {
   return (field.match(/[^.[\]]+/g) ?? []).map((key) => (/^\d+$/.test(key) ? Number(key) : key));
-}
-
-/** A fix for a name that is not among `known`. */
-export function suggest(name: string, known: readonly string[]): string {
-  if (known.length === 0) return 'There are none to choose from';
-  const rest = known.length > 1 && known.length <= 30 ? ` The choices are ${known.join(', ')}` : '';
-  return `Did you mean "${closest(name, [...known])}"?${rest}`;
 }
 
 /** A YAML or JSON file that remembers the line of each field. */

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Joint, Physics } from '../../adapters/mujoco/physics.js';
-import { InputError } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
 import { findSignal } from './find-signal.js';
 import type { DynamicsContext } from './types.js';
 

@@ -1,5 +1,6 @@
-import { InputError, type Signal } from '../../adapters/types.js';
-import { suggest } from '../../policies/config-file.js';
+import type { Signal } from '../../adapters/types.js';
+import { InputError } from '../../input/errors.js';
+import { suggest } from '../../input/suggest.js';
 import type { DynamicsContext } from './types.js';
 
 /** The robot's signal that the setting `key` names, which must have `size` elements if that is given. */

@@ -1,11 +1,12 @@
 import { z } from 'zod';
 import { frameSize, layOutSignals } from '../adapters/frame.js';
-import { InputError, type Robot, type Signal } from '../adapters/types.js';
-import { suggest } from '../policies/config-file.js';
+import type { Robot, Signal } from '../adapters/types.js';
+import { InputError } from '../input/errors.js';
+import { suggest } from '../input/suggest.js';
 
 const vector = z.array(z.number()).min(1);
 
-export const commandsSchema = z.record(
+export const setpointsSchema = z.record(
   z.string(),
   z.union([
     vector,
@@ -18,7 +19,7 @@ export const commandsSchema = z.record(
   ]),
 );
 
-export interface CommandStatus {
+export interface SetpointStatus {
   value: number[];
   low?: number[];
   high?: number[];
@@ -26,19 +27,19 @@ export interface CommandStatus {
 }
 
 /** What the operator asks the policy for, such as a velocity. */
-export class Commands {
+export class Setpoints {
   readonly signals: Signal[];
   readonly values: Float64Array;
-  readonly #entries: (CommandStatus & { name: string; offset: number; from: number | undefined })[];
+  readonly #entries: (SetpointStatus & { name: string; offset: number; from: number | undefined })[];
 
-  constructor(config: z.output<typeof commandsSchema>, robot: Robot) {
+  constructor(config: z.output<typeof setpointsSchema>, robot: Robot) {
     const entries = Object.entries(config).map(([name, each]) => ({
       name,
       ...(Array.isArray(each) ? { value: each } : each),
     }));
     this.signals = layOutSignals(entries.map(({ name, value }) => ({ name, shape: [value.length] })));
     this.values = new Float64Array(frameSize(this.signals, 'float64'));
-    this.#entries = entries.map((entry: CommandStatus & { name: string }, i) => {
+    this.#entries = entries.map((entry: SetpointStatus & { name: string }, i) => {
       const { name, value, low = value, high = value, signal } = entry;
       const field = `commands.${name}`;
       const from = robot.signals.find((each) => each.name === signal && each.dtype === 'float64');
@@ -87,7 +88,7 @@ export class Commands {
     return problem;
   }
 
-  status(): Record<string, CommandStatus> {
+  status(): Record<string, SetpointStatus> {
     return Object.fromEntries(
       this.#entries.map(({ name, value, low, high, signal, offset }) => [
         name,
@@ -97,7 +98,7 @@ export class Commands {
   }
 
   #problem(name: string, value: number[]): string | undefined {
-    const { value: initial, low, high } = this.#entries.find((each) => each.name === name) as CommandStatus;
+    const { value: initial, low, high } = this.#entries.find((each) => each.name === name) as SetpointStatus;
     if (value.length !== initial.length) return `"${name}" has ${initial.length} elements, not ${value.length}`;
     const i = value.findIndex((each, at) => !(each >= (low?.[at] ?? -Infinity) && each <= (high?.[at] ?? Infinity)));
     return i < 0

@@ -2,7 +2,7 @@ import type { Policy, Proposal } from '../../policies/types.js';
 import type { Candidate, Source } from '../../shields/types.js';
 
 /** One source's turn in a tick: what it proposed and what the shields made of it. */
-export class Rung implements Candidate {
+export class ActionSource implements Candidate {
   readonly command: Float64Array;
   readonly action: Float64Array;
   /** The chance that this source is asked, once the bolder ones have passed. */

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { InputError } from '../../adapters/types.js';
-import { modelFiles } from '../../policies/bundle-files.js';
-import { Model, type Port } from '../../policies/model.js';
+import { InputError } from '../../input/errors.js';
+import { modelFiles } from '../bundle-files.js';
+import { Model, type Port } from '../model.js';
 import { findSignal } from './find-signal.js';
 import { hashOfFiles } from './hash.js';
 import type { DynamicsDefinition } from './types.js';

@@ -1,0 +1,5 @@
+export interface InferenceOptions {
+  /** ONNX Runtime execution providers in order of preference. */
+  providers: string[];
+  threads: number;
+}
