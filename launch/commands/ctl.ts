@@ -1,18 +1,24 @@
 import { userInfo } from 'node:os';
 import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
-import type { OperatorReply } from '../../adapters/operator-port.js';
-import { InputError, messageOf } from '../../input/errors.js';
+import type { OperatorReply, OperatorRequest } from '../../adapters/operator-port.js';
+import { InputError, messageOf, RunError } from '../../input/errors.js';
 import type { RunStatus } from '../../runtime/operator/operator.js';
-import { askOperator, runningSockets } from '../../runtime/operator/socket.js';
+import { askOperator, NoReplyError, onlyRunningSocket, runningSockets } from '../../runtime/operator/socket.js';
 import { statusText } from '../run-display.js';
-import { finiteNumber, printResult } from '../terminal.js';
+import { finiteNumber, printResult, wholeNumber } from '../terminal.js';
 
 interface Flags {
   socket?: string;
   reason?: string;
   json?: boolean;
+  timeoutMs: number;
 }
+
+/** The longest delay that `setTimeout` takes. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
+/** A run that has hung carries out a request when it resumes. For these that is wanted, or does no harm. */
+const SAFE_WHEN_LATE = ['estop', 'pause', 'stop', 'status'];
 
 function whoAmI(): string {
   try {
@@ -22,22 +28,44 @@ function whoAmI(): string {
   }
 }
 
+/** Rejects if the run has hung. One that answers `status` is given all the time that another request takes. */
+async function askRun(request: OperatorRequest, socket: string, timeoutMs: number): Promise<OperatorReply> {
+  const { op, who } = request;
+  const safeWhenLate = SAFE_WHEN_LATE.includes(op);
+  try {
+    const reply = await askOperator(safeWhenLate ? request : { op: 'status', who }, socket, { timeoutMs });
+    if (safeWhenLate) return reply;
+  } catch (error) {
+    if (!(error instanceof NoReplyError) || op === 'status') throw error;
+    const outcome = safeWhenLate
+      ? `The ${op} is not confirmed: check the robot. The run will get it if it resumes.`
+      : `The ${op} was not sent.`;
+    throw new RunError(`${error.message} ${outcome}`);
+  }
+  return askOperator(request, socket);
+}
+
 async function ask(verb: Command, details: object = {}): Promise<void> {
-  const { socket = process.env.BELAY_SOCKET, reason, json } = verb.optsWithGlobals<Flags>();
+  const { socket = process.env.BELAY_SOCKET, reason, json, ...flags } = verb.optsWithGlobals<Flags>();
+  const timeoutMs = Math.min(flags.timeoutMs, MAX_TIMER_MS);
   const op = verb.name();
   const request = { op, who: whoAmI(), reason, ...details };
   // Nobody should have to work out which robot is meant before stopping it.
   const all = op === 'estop' && socket === undefined ? await runningSockets() : [];
-  // One run that cannot be reached must not hide what became of the others.
-  const each = (path: string) =>
-    askOperator(request, path).catch((error) => ({ ok: false, message: messageOf(error) }));
-  const replies: OperatorReply[] =
-    all.length > 1 ? await Promise.all(all.map(each)) : [await askOperator(request, socket)];
-  for (const reply of replies) {
-    const isStatus = op === 'status' && reply.ok;
-    printResult(json, isStatus ? reply.data : reply, isStatus ? statusText(reply.data as RunStatus) : reply.message);
-    if (!reply.ok) process.exitCode = 1;
+  if (all.length > 1) {
+    // Each reply is printed as it comes, so a run that has hung or cannot be reached delays no other.
+    const askAndPrint = async (path: string) => {
+      const reply = await askRun(request, path, timeoutMs).catch((error) => ({ ok: false, message: messageOf(error) }));
+      printResult(json, { ...reply, socket: path }, `${path}: ${reply.message}`);
+      if (!reply.ok) process.exitCode = 1;
+    };
+    await Promise.all(all.map(askAndPrint));
+    return;
   }
+  const reply = await askRun(request, socket ?? all[0] ?? (await onlyRunningSocket()), timeoutMs);
+  const isStatus = op === 'status' && reply.ok;
+  printResult(json, isStatus ? reply.data : reply, isStatus ? statusText(reply.data as RunStatus) : reply.message);
+  if (!reply.ok) process.exitCode = 1;
 }
 
 export function define(command: Command): void {
@@ -46,6 +74,7 @@ export function define(command: Command): void {
     .option('--socket <path>', 'its control socket; needed only if several are running')
     .option('--reason <text>', 'why, for the log')
     .option('--json', 'print the reply as JSON')
+    .option('--timeout-ms <ms>', 'after how long a silent run counts as hung', wholeNumber(1), 3000)
     .configureHelp({ showGlobalOptions: true });
   const plain = {
     status: 'show mode, policy, budgets and latency',

@@ -91,22 +91,57 @@ export async function runningSockets(): Promise<string[]> {
   return paths.filter((_, i) => live[i]);
 }
 
-/** Sends one request to a running Belay. Without `path` there must be exactly one. */
-export async function askOperator(request: OperatorRequest, path?: string): Promise<OperatorReply> {
-  const paths = path === undefined ? await runningSockets() : [path];
+/** The socket of this user's one run. */
+export async function onlyRunningSocket(): Promise<string> {
+  const paths = await runningSockets();
   if (paths.length === 0)
     throw new RunError('No Belay of yours is running. For one with another XDG_RUNTIME_DIR, give --socket.');
   if (paths.length > 1)
     throw new InputError('several are running', { fix: `Pick one with --socket: ${paths.join(' ')}` });
-  return new Promise((resolve, reject) => {
-    const socket = connect(paths[0], () => socket.write(`${JSON.stringify(request)}\n`));
-    socket.on('error', (error: NodeJS.ErrnoException) =>
-      reject(new RunError(`Cannot reach Belay at ${paths[0]} (${error.code}).`)),
-    );
-    socket.on('close', () => reject(new RunError('Belay ended before it answered.')));
-    onLines(socket, Infinity, (line) => {
-      resolve(JSON.parse(line));
-      socket.destroy();
+  return paths[0];
+}
+
+/** The request was sent, and the run may still carry it out. */
+export class NoReplyError extends RunError {}
+
+function parseReply(line: string): OperatorReply | undefined {
+  try {
+    const reply = JSON.parse(line);
+    return typeof reply.ok === 'boolean' ? reply : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * Sends one request to a running Belay. Without `path` there must be exactly one. Without `timeoutMs` it waits for as
+ * long as the run lives, since a swap may take minutes.
+ */
+export async function askOperator(
+  request: OperatorRequest,
+  path?: string,
+  { timeoutMs }: { timeoutMs?: number } = {},
+): Promise<OperatorReply> {
+  const target = path ?? (await onlyRunningSocket());
+  const socket = connect(target, () => socket.write(`${JSON.stringify(request)}\n`));
+  let timer: NodeJS.Timeout | undefined;
+  try {
+    return await new Promise((resolve, reject) => {
+      socket.on('error', (error: NodeJS.ErrnoException) =>
+        reject(new RunError(`Cannot reach Belay at ${target} (${error.code}).`)),
+      );
+      socket.on('close', () => reject(new RunError(`Belay at ${target} ended before it answered.`)));
+      onLines(socket, Infinity, (line) => {
+        const reply = parseReply(line);
+        if (reply) resolve(reply);
+        else reject(new RunError(`What listens at ${target} is not Belay's control socket.`));
+      });
+      if (timeoutMs === undefined) return;
+      const giveUp = () => reject(new NoReplyError(`Belay at ${target} did not answer within ${timeoutMs} ms.`));
+      timer = setTimeout(giveUp, timeoutMs);
     });
-  });
+  } finally {
+    clearTimeout(timer);
+    socket.destroy();
+  }
 }
