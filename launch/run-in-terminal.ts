@@ -2,7 +2,6 @@ import { messageOf } from '../input/errors.js';
 import type { Summary } from '../runtime/status.js';
 import { serveConsole } from './console/serve.js';
 import type { ConsoleSettings } from './console/settings.js';
-import { demoteHelperThreads, keepGarbageCollectionTuned, optimiseFirstTicks } from './engine.js';
 import { Launch, type LaunchOptions } from './launch-file.js';
 import { terminalOptions } from './launch-flags.js';
 import { Run } from './run.js';
@@ -26,15 +25,7 @@ function announceConsole(run: Run, settings: ConsoleSettings): void {
 /** Runs a launch file to its end, with progress on stderr, and sets the exit code. `options.abort` stops it. */
 export async function runInTerminal(file: string, flags: RunFlags, options = terminalOptions()): Promise<Summary> {
   const launch = await Launch.load(file, flags);
-  keepGarbageCollectionTuned();
-  const run = await Run.start(launch, {
-    ...options,
-    arm: flags.arm,
-    onSession(session) {
-      demoteHelperThreads();
-      optimiseFirstTicks(session);
-    },
-  });
+  const run = await Run.start(launch, { ...options, arm: flags.arm });
   if (launch.config.console) announceConsole(run, launch.config.console);
   const stop = () => void run.request({ op: 'stop', who: String(options.abort.reason) });
   if (options.abort.aborted) stop();

@@ -7,7 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
 export const root = fileURLToPath(new URL('..', import.meta.url));
-export const cli = join(root, 'dist/joined/launch/cli.cjs');
+export const cli = join(root, 'dist/launch/cli.js');
 export const assets = resolve(root, process.env.BELAY_ASSETS ?? '../shared/assets');
 export const python = process.env.BELAY_PYTHON ?? '/usr/bin/python3';
 export const example = (name, file = 'launch.yaml') => join(root, 'launch/examples', name, file);

@@ -3,12 +3,10 @@ import { isDeepStrictEqual } from 'node:util';
 import { InputError, messageOf, RunError } from '../../input/errors.js';
 import type { Adapter, AdapterContext, Command, Frame, Robot } from '../types.js';
 import { waitUntil } from '../wait.js';
-import { DirectLink } from './direct-link.js';
-import { checkEndpoint } from './endpoint.js';
+import { Connection } from './connection.js';
+import { checkEndpoint, type Endpoint } from './endpoint.js';
 import { decodeWelcome, encodeMessage, HELLO_INTERVAL_MS, type Hello, PROTOCOL_VERSION } from './handshake.js';
 import { Inbox } from './inbox.js';
-import type { Link, LinkListener } from './link.js';
-import { wireRehearsal } from './rehearsal.js';
 import type { ZeromqSettings } from './settings.js';
 import { decode, encodeCommand, Layout } from './wire.js';
 
@@ -20,11 +18,7 @@ export async function connect(settings: ZeromqSettings, context: AdapterContext)
       fix: "Give the robot's address",
     });
   }
-  // In lockstep the loop may wait for seconds on a decision, and only libzmq's thread answers pings meanwhile.
-  const needsLibrary = settings.libzmq || settings.keys !== undefined || context.lockstep;
-  const Kind = needsLibrary ? (await import('./library-link.js')).LibraryLink : DirectLink;
-  const dial = (listener: LinkListener) => new Kind(settings, endpoint, listener, context);
-  const adapter = new ZeromqAdapter(settings, context, endpoint.address, dial);
+  const adapter = new ZeromqAdapter(settings, endpoint, context);
   try {
     await adapter.ready();
     return adapter;
@@ -39,7 +33,7 @@ class ZeromqAdapter implements Adapter {
 
   readonly #settings: ZeromqSettings;
   readonly #context: AdapterContext;
-  readonly #link: Link;
+  readonly #connection: Connection;
   readonly #address: string;
   readonly #hello: string;
   readonly #timer: NodeJS.Timeout;
@@ -55,7 +49,6 @@ class ZeromqAdapter implements Adapter {
     disconnects: 0,
   };
   #inbox: Inbox | undefined;
-  #rehearsal: (() => void) | undefined;
   /** Whether the robot on this connection has accepted us. Until then no command goes out and no frame comes in. */
   #welcomed = false;
   /** Why there is no robot to drive, and whether waiting could mend that. */
@@ -66,23 +59,18 @@ class ZeromqAdapter implements Adapter {
   /** A reset that no frame has confirmed yet. */
   #reset: string | undefined;
 
-  constructor(
-    settings: ZeromqSettings,
-    context: AdapterContext,
-    address: string,
-    dial: (listener: LinkListener) => Link,
-  ) {
+  constructor(settings: ZeromqSettings, endpoint: Endpoint, context: AdapterContext) {
     const mode = context.dryRun ? 'observe' : context.lockstep ? 'lockstep' : 'realtime';
     const hello: Hello = { mode, encoding: settings.encoding, rateHz: context.rateHz };
     this.#settings = settings;
     this.#context = context;
-    this.#address = address;
+    this.#address = endpoint.address;
     this.#hello = encodeMessage('hello', hello);
-    this.#link = dial({
-      ready: () => this.#link.send(this.#hello),
+    this.#connection = new Connection(settings, endpoint, context, {
+      ready: () => this.#connection.send(this.#hello),
       refused: (why) => this.#block(`the connection was refused: ${why}`),
       lost: () => this.#lose(),
-      take: (bytes, parts) => this.#take(bytes, parts),
+      take: (parts) => this.#take(parts),
       caughtUp: () => this.#deliver(),
     });
     // An observer gets one frame for each hello.
@@ -121,7 +109,7 @@ class ZeromqAdapter implements Adapter {
         sequence: ++this.#commands,
         clockMs: inbox.robotClockMs(performance.now()),
       };
-      this.#link.send(encodeCommand(this.#settings.encoding, stamp, command), this.#countUnsent);
+      this.#connection.send(encodeCommand(this.#settings.encoding, stamp, command), this.#countUnsent);
     }
   }
 
@@ -130,18 +118,12 @@ class ZeromqAdapter implements Adapter {
     if (!inbox.robot.resettable || this.#context.dryRun) return;
     inbox.startEpisode((inbox.episode % 0xffff_ffff) + 1);
     this.#reset = encodeMessage('reset', { episode: inbox.episode, seed });
-    if (this.#welcomed) this.#link.send(this.#reset);
+    if (this.#welcomed) this.#connection.send(this.#reset);
   }
 
   problem(nowMs: number): string | undefined {
     if (!this.#welcomed) return this.#obstacle?.why;
     return nowMs < this.#rejoinedUntilMs ? 'the robot has just reconnected' : undefined;
-  }
-
-  rehearse(): void {
-    this.#rehearsal ??= wireRehearsal(this.robot, this.#settings.encoding);
-    this.#rehearsal();
-    this.#link.rehearse?.();
   }
 
   counters(): Record<string, number> {
@@ -150,9 +132,9 @@ class ZeromqAdapter implements Adapter {
 
   async close(): Promise<void> {
     clearInterval(this.#timer);
-    if (this.#welcomed) this.#link.send(encodeMessage('bye'));
+    if (this.#welcomed) this.#connection.send(encodeMessage('bye'));
     this.#welcomed = false;
-    await this.#link.close();
+    this.#connection.close();
   }
 
   readonly #countUnsent = (): void => {
@@ -160,8 +142,8 @@ class ZeromqAdapter implements Adapter {
   };
 
   #greet(): void {
-    this.#link.send(this.#hello);
-    if (this.#welcomed && this.#reset) this.#link.send(this.#reset);
+    this.#connection.send(this.#hello);
+    if (this.#welcomed && this.#reset) this.#connection.send(this.#reset);
   }
 
   #lose(): void {
@@ -180,8 +162,9 @@ class ZeromqAdapter implements Adapter {
     if (this.#counts[cause]++ === 0) this.#context.log.warn(`Dropped a message from the robot: ${why}`);
   }
 
-  #take(bytes: Buffer, parts: number): void {
-    if (parts !== 1) this.#drop('malformed', `it has ${parts} parts instead of one`);
+  #take(parts: Buffer[]): void {
+    const [bytes] = parts;
+    if (parts.length !== 1) this.#drop('malformed', `it has ${parts.length} parts instead of one`);
     else if (bytes.length > this.#settings.maxMessageBytes) {
       this.#drop('oversized', `its ${bytes.length} bytes exceed adapter.maxMessageBytes`);
     } else this.#read(bytes);
@@ -192,7 +175,7 @@ class ZeromqAdapter implements Adapter {
     if (message.type === 'frame') {
       if (this.#welcomed) this.#inbox?.offer(message);
       // The robot takes us for its controller and we do not. Only a new connection brings a new welcome.
-      else if (!this.#obstacle?.final) this.#link.redial();
+      else if (!this.#obstacle?.final) this.#connection.redial();
     } else if (message.type === 'otherVersion') {
       const why = `it speaks protocol version ${message.version} and this Belay speaks ${PROTOCOL_VERSION}`;
       if (this.#welcomed) this.#drop('malformed', why);
@@ -231,7 +214,7 @@ class ZeromqAdapter implements Adapter {
   /** However quickly the robot came back, the loop must see at least one tick on which it was away. */
   #rejoin(inbox: Inbox, noticeMs: number): void {
     this.#rejoinedUntilMs = performance.now() + noticeMs;
-    if (this.#reset) this.#link.send(this.#reset);
+    if (this.#reset) this.#connection.send(this.#reset);
     else inbox.startEpisode(0);
     this.#context.log.info('The robot has reconnected');
   }

@@ -7,8 +7,6 @@ export interface Endpoint {
   /** What ZeroMQ binds or connects. */
   address: string;
   ipv6: boolean;
-  /** The same place, as `net.connect` takes it. */
-  peer: { path: string } | { host: string; port: number; family: number };
 }
 
 /** Refuses an endpoint that is malformed, or that leaves this host unprotected. It touches no socket. */
@@ -18,7 +16,7 @@ export function checkEndpoint(
 ): Endpoint {
   const field = 'adapter.endpoint';
   const path = /^ipc:\/\/(.+)$/.exec(endpoint)?.[1];
-  if (path) return { address: `ipc://${resolvePath(path)}`, ipv6: false, peer: { path: resolvePath(path) } };
+  if (path) return { address: `ipc://${resolvePath(path)}`, ipv6: false };
   const [, name, port] = /^tcp:\/\/([\w.-]+|\*|\[[\da-fA-F:.]+\]):(\d{1,5})$/.exec(endpoint) ?? [];
   if (!name || Number(port) < 1 || Number(port) > 65535) {
     throw new InputError(`"${endpoint}" is not an endpoint`, {
@@ -38,7 +36,5 @@ export function checkEndpoint(
     }
     log.warn(`${endpoint} has no keys: anyone on that network can read frames and send commands`);
   }
-  const ipv6 = host.startsWith('[');
-  const peer = { host: ipv6 ? host.slice(1, -1) : host, port: Number(port), family: ipv6 ? 6 : 4 };
-  return { address: `tcp://${host}:${port}`, ipv6, peer };
+  return { address: `tcp://${host}:${port}`, ipv6: host.startsWith('[') };
 }

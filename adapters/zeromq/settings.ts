@@ -13,10 +13,7 @@ export const zeromqSchema = z
       .boolean()
       .default(false)
       .describe('Allow an endpoint beyond this host without keys. Anyone on the network can then drive the robot'),
-    libzmq: z
-      .boolean()
-      .default(false)
-      .describe('Connect through libzmq even in real time without keys, where Belay has a quicker way of its own'),
+    libzmq: z.boolean().default(false).describe('Has no effect: the connection is always made by libzmq'),
     connectTimeoutMs: z
       .number()
       .min(1)

@@ -1,9 +1,14 @@
-/** What Belay's libzmq socket and the served robot's have in common. */
+/** What Belay's socket and the served robot's have in common. */
 import type { Dealer, Router } from 'zeromq';
 import type { Endpoint } from './endpoint.js';
-import { HEARTBEAT, LINGER_MS, MAX_QUEUED } from './link.js';
 import type { ZeromqSettings } from './settings.js';
 
+/** Little can queue: an old command or frame is worse than none. */
+const MAX_QUEUED = 16;
+/** Long enough for the last safe command to leave. */
+const LINGER_MS = 200;
+/** A host that loses power closes no connection, so one that answers no ping for this long counts as gone. */
+const HEARTBEAT = { intervalMs: 500, timeoutMs: 2000 };
 /** A peer that floods the socket must not put off the newest good message for ever. */
 const MAX_BATCH = 256;
 

@@ -10,18 +10,13 @@ let spare: Worker | undefined;
 function spawn(): Worker {
   // A small young generation keeps both the memory and each collection's pause small.
   const resourceLimits = { maxYoungGenerationSizeMb: 4 };
-  const worker = new Worker(workerPath('runtime/controller/worker-main', 'cjs'), { execArgv: [], resourceLimits });
+  const worker = new Worker(workerPath('runtime/controller/worker-main'), { execArgv: [], resourceLimits });
   // Whoever holds the thread reports its errors. A spare that has died is only forgotten.
   return worker
     .on('error', () => {})
     .on('exit', () => {
       if (spare === worker) spare = undefined;
     });
-}
-
-/** Starts the spare ahead of need. */
-export function prepareControllerThread(): void {
-  keepControllerThread(spawn());
 }
 
 /** Makes a thread that waits to be told what to load the spare. */

@@ -1,11 +1,5 @@
 /** Ticks at 1 kHz for argv[2] seconds, with Belay's launch argv[3] or with nothing, and prints how well it kept time. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import {
-  demoteHelperThreads,
-  keepGarbageCollectionTuned,
-  optimiseFirstTicks,
-  tuneGarbageCollection,
-} from '../../dist/launch/engine.js';
 import { Launch, Run } from '../../dist/launch/index.js';
 import { RealTimeClock } from '../../dist/runtime/clock.js';
 
@@ -23,11 +17,7 @@ function note(startMs, lateMs) {
   if (slot >= 0 && slot < expected && offsets[slot] < 0) offsets[slot] = Math.max(0, sinceMs - slot);
 }
 
-// The engine as `belay run` sets it up.
-tuneGarbageCollection();
-keepGarbageCollectionTuned();
-demoteHelperThreads();
-const run = file && (await Run.start(await Launch.load(file, { set }), { onSession: optimiseFirstTicks }));
+const run = file && (await Run.start(await Launch.load(file, { set })));
 const clock = new RealTimeClock(1, { tick: note });
 if (run) run.session.on('tick', ({ outcome }) => note(outcome.timeMs - performance.timeOrigin, outcome.lateUs / 1000));
 else clock.start();

@@ -6,7 +6,6 @@ import { InputError, RunError } from '../../../input/errors.js';
 import { freePort, until } from '../../support.js';
 import { adapterContext, command, serveSlider, signalOf, slider } from '../fixtures.js';
 
-const LINKS = [{ libzmq: false }, { libzmq: true }];
 const message = (type, fields) => JSON.stringify({ type, version: 1, ...fields });
 const frame = (sequence, x, more) =>
   message('frame', { episode: 0, sequence, clockMs: 0, signals: { x: [x] }, ...more });
@@ -54,19 +53,9 @@ async function scripted(more) {
   return { robot, adapter, seen };
 }
 
-it.each([...LINKS, { encoding: 'json' }])('a rehearsal with %o sends nothing and delivers nothing', async (more) => {
-  const { robot, adapter, seen } = await scripted(more);
-  const before = structuredClone([adapter.frame, adapter.counters()]);
-  for (let i = 0; i < 3; i++) adapter.rehearse();
-  expect([adapter.frame, adapter.counters(), seen]).toEqual([...before, []]);
-  adapter.reset(7);
-  await until(() => robot.heard.at(-1).includes('"reset"'));
-  expect(robot.heard.filter((each) => !/"type":"(hello|reset)"/.test(each))).toEqual([]);
-});
-
-describe.each(LINKS)('bad frames, with libzmq $libzmq,', (link) => {
+describe('bad frames', () => {
   it('are counted by cause and never delivered', async () => {
-    const { robot, adapter, seen } = await scripted({ ...link, maxMessageBytes: 1024 });
+    const { robot, adapter, seen } = await scripted({ maxMessageBytes: 1024 });
     robot.say(frame(5, 5));
     await until(() => seen.length === 1);
     robot.say(frame(5, -1));
@@ -88,7 +77,7 @@ describe.each(LINKS)('bad frames, with libzmq $libzmq,', (link) => {
   });
 
   it('cut the connection if they are far too large, and it is made again', async () => {
-    const { robot, adapter, seen } = await scripted({ ...link, maxMessageBytes: 1024 });
+    const { robot, adapter, seen } = await scripted({ maxMessageBytes: 1024 });
     robot.say(frame(2, -1, { padding: ' '.repeat(1 << 20) }));
     await until(() => robot.greetings === 2 && seen.length > 0);
     expect(seen).toEqual([1]);
@@ -96,7 +85,7 @@ describe.each(LINKS)('bad frames, with libzmq $libzmq,', (link) => {
   });
 
   it('include one that was held up on the way, in real time', async () => {
-    const { robot, adapter, seen } = await scripted({ ...link, maxDelayMs: 100 });
+    const { robot, adapter, seen } = await scripted({ maxDelayMs: 100 });
     await sleep(150);
     robot.say(frame(2, -1, { clockMs: 20 }));
     await until(() => adapter.counters().late === 1);
@@ -104,9 +93,9 @@ describe.each(LINKS)('bad frames, with libzmq $libzmq,', (link) => {
   });
 });
 
-describe.each(LINKS)('a backlog, with libzmq $libzmq,', (link) => {
+describe('a backlog', () => {
   it('yields its newest frame and the end of the episode that it held', async () => {
-    const { robot, adapter, seen } = await scripted(link);
+    const { robot, adapter, seen } = await scripted();
     for (let i = 2; i <= 20; i++) robot.say(frame(i, i, { terminated: i === 10 }));
     // Block this thread, as a slow tick would, while ZeroMQ's own threads deliver.
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 500);
@@ -124,6 +113,10 @@ describe('starting', () => {
     await sleep(300);
     await serve(settings);
     expect((await opening).robot.name).toBe('slider');
+  });
+
+  it('still accepts adapter.libzmq', async () => {
+    expect((await scripted({ libzmq: true })).adapter.robot.name).toBe('bare');
   });
 
   it('gives up on no robot, and at once when interrupted', async () => {
@@ -156,9 +149,9 @@ describe('starting', () => {
   });
 });
 
-describe.each(LINKS)('a robot that restarts, with libzmq $libzmq,', (link) => {
+describe('a robot that restarts', () => {
   async function restarted(simulator) {
-    const settings = await newSettings(link);
+    const settings = await newSettings();
     const first = await serve(settings);
     const adapter = await open(settings);
     await first.close();

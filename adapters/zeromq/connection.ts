@@ -1,23 +1,33 @@
-/** A link through libzmq, whose own thread encrypts and answers pings. */
+/** Belay's DEALER socket, which dials again by itself and queues nothing for a robot that is away. */
 import { Dealer } from 'zeromq';
 import { InputError, messageOf } from '../../input/errors.js';
 import type { AdapterContext } from '../types.js';
 import type { Endpoint } from './endpoint.js';
 import { readKeys } from './keys.js';
-import { KEYS_DIFFER, type Link, type LinkListener } from './link.js';
 import type { ZeromqSettings } from './settings.js';
 import { receiveAll, socketOptions } from './socket.js';
 
 const REDIAL_INTERVAL_MS = 250;
 const ignore = () => {};
 
-export class LibraryLink implements Link {
+export interface ConnectionListener {
+  /** Messages can flow. */
+  ready(): void;
+  /** Something listens there, but the handshake failed. */
+  refused(why: string): void;
+  lost(): void;
+  take(parts: Buffer[]): void;
+  /** Follows each run of messages that were already waiting. */
+  caughtUp(): void;
+}
+
+export class Connection {
   readonly #socket: Dealer;
   readonly #address: string;
   readonly #timer: NodeJS.Timeout;
   #mustRedial = false;
 
-  constructor(settings: ZeromqSettings, endpoint: Endpoint, listener: LinkListener, context: AdapterContext) {
+  constructor(settings: ZeromqSettings, endpoint: Endpoint, context: AdapterContext, listener: ConnectionListener) {
     const keys = settings.keys && readKeys(context.resolvePath(settings.keys), 'belay', context.log);
     this.#address = endpoint.address;
     this.#socket = new Dealer({
@@ -33,27 +43,30 @@ export class LibraryLink implements Link {
       this.#socket.close();
       throw new InputError(`cannot use ${this.#address}: ${messageOf(error)}`, { field: 'adapter.endpoint' });
     }
-    void receiveAll(this.#socket, (parts) => listener.take(parts[0], parts.length), listener.caughtUp);
+    void receiveAll(this.#socket, listener.take, listener.caughtUp);
     this.#timer = setInterval(() => this.#mustRedial && this.#dialAgain(), REDIAL_INTERVAL_MS);
   }
 
+  /** Never waits. `unsent` is called, now or soon, if the robot is away or is not reading. */
   send(message: Buffer | string, unsent = ignore): void {
     if (this.#socket.closed) unsent();
     else this.#socket.send(message).catch(unsent);
   }
 
+  /** Drops this connection and makes another. */
   redial(): void {
     this.#mustRedial = true;
   }
 
-  async close(): Promise<void> {
+  /** What was sent still leaves, within the socket's linger time. */
+  close(): void {
     clearInterval(this.#timer);
     this.#socket.close();
   }
 
-  #watch(listener: LinkListener): void {
+  #watch(listener: ConnectionListener): void {
     const { events } = this.#socket;
-    const refused = () => listener.refused(KEYS_DIFFER);
+    const refused = () => listener.refused('both ends need matching keys, or neither any');
     events.on('connect', () => {
       this.#mustRedial = false;
     });
