@@ -2,9 +2,10 @@
 
 import { InputError } from '../../input/errors.js';
 import type { ActionSpace } from '../types.js';
+import type { Message } from './definition.js';
 import { FieldMap } from './field-map.js';
 import { forEachElement } from './field-path.js';
-import { type Message, MessageType, stampHeader, toStamp } from './message-type.js';
+import { MessageType, stampHeader, toStamp } from './message-type.js';
 import type { ActionSettings } from './settings.js';
 
 const TRAJECTORY = 'trajectory_msgs/msg/JointTrajectory';

@@ -2,9 +2,10 @@
 
 import { InputError } from '../../input/errors.js';
 import type { SignalDeclaration } from '../types.js';
+import type { Message } from './definition.js';
 import { compilePaths, forEachElement, type Leaf, type Numbers, numbersAt, putAt, viewAt } from './field-path.js';
 import { describeImage, readImage, writeImage } from './image.js';
-import type { Message, MessageType } from './message-type.js';
+import type { MessageType } from './message-type.js';
 import type { View } from './overlay.js';
 import type { SignalSettings } from './settings.js';
 

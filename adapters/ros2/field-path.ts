@@ -1,7 +1,8 @@
 /** Paths such as `twist.twist.linear`, `axes[1]` and `data[0:3]`, checked against a message type. */
 import { closest } from 'fastest-levenshtein';
 import { InputError } from '../../input/errors.js';
-import type { FieldDefinition, Message, MessageType } from './message-type.js';
+import type { FieldDefinition, Message } from './definition.js';
+import type { MessageType } from './message-type.js';
 import { type View, viewOf } from './overlay.js';
 import type { SignalSettings } from './settings.js';
 

@@ -1,6 +1,6 @@
 /** sensor_msgs/Image as a signal of shape [height, width, channels]. Colour is always RGB. */
 import type { SignalDeclaration } from '../types.js';
-import type { Message } from './message-type.js';
+import type { Message } from './definition.js';
 
 interface Image extends Message {
   height: number;

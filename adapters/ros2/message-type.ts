@@ -1,17 +1,12 @@
-/** Message definitions, and CDR bytes to and from plain objects. Nothing here needs ROS 2. */
-import { existsSync, readFileSync } from 'node:fs';
+/** CDR bytes to and from plain objects. Nothing here needs ROS 2. */
 import { createRequire } from 'node:module';
-import { delimiter, join } from 'node:path';
-import { InputError, messageOf } from '../../input/errors.js';
+import { InputError } from '../../input/errors.js';
+import { type FieldDefinition, findDefinition, type Message, type MessageFields } from './definition.js';
 import { Overlay } from './overlay.js';
 
 const require = createRequire(import.meta.url);
 const { MessageReader, MessageWriter }: typeof import('@foxglove/rosmsg2-serialization') =
   require('@foxglove/rosmsg2-serialization');
-
-type Definition = ConstructorParameters<typeof MessageReader>[0][number];
-export type FieldDefinition = Definition['definitions'][number];
-export type Message = Record<string, unknown>;
 
 export interface Stamp {
   sec: number;
@@ -34,33 +29,10 @@ export function stampHeader(message: Message, timeS: number): void {
 
 export const fromStamp = ({ sec, nanosec }: Stamp): number => sec + nanosec / 1e9;
 
-/** The sourced installation decides, since a few types differ between distributions. Humble's are the fallback. */
-function findDefinition(name: string): Definition | undefined {
-  const [pkg, type] = name.split('/');
-  const file = (process.env.AMENT_PREFIX_PATH ?? '')
-    .split(delimiter)
-    .filter(Boolean)
-    .map((prefix) => join(prefix, 'share', pkg, 'msg', `${type}.msg`))
-    .find((path) => existsSync(path));
-  if (!file) return require('@foxglove/rosmsg-msgs-common').ros2humble[name];
-  let parsed: Definition;
-  try {
-    [parsed] = require('@foxglove/rosmsg').parse(readFileSync(file, 'utf8'), { ros2: true, skipTypeFixup: true });
-  } catch (error) {
-    throw new InputError(`cannot be read as a message definition: ${messageOf(error).split('\n')[0]}`, { file });
-  }
-  const qualified = (field: FieldDefinition) =>
-    field.type.includes('/') ? field.type.replace('/msg/', '/') : `${pkg}/${field.type}`;
-  const definitions = parsed.definitions.map((field) =>
-    field.isComplex ? { ...field, type: qualified(field) } : field,
-  );
-  return { name, definitions };
-}
-
 /** Several nodes may publish on a topic, each in a layout of its own. Messages of any further layout are parsed. */
 const MAX_OVERLAYS = 8;
 
-export class MessageType {
+export class MessageType implements MessageFields {
   /** Such as `sensor_msgs/msg/Imu`. */
   readonly name: string;
   readonly fields: FieldDefinition[];
@@ -98,7 +70,6 @@ export class MessageType {
     this.#writer = new MessageWriter(definitions);
   }
 
-  /** The fields of a type that this one contains. A primitive has none. */
   fieldsOf(type: string): FieldDefinition[] {
     return this.#fields.get(type) ?? [];
   }

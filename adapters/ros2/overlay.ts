@@ -2,7 +2,7 @@
  * A topic's messages mostly differ in their numbers alone, which then lie at the same places in their CDR bytes. An
  * overlay is a message whose numbers are those bytes, so that the next one is read or written without being parsed.
  */
-import type { FieldDefinition, Message, MessageType } from './message-type.js';
+import type { FieldDefinition, Message, MessageFields } from './definition.js';
 
 const VIEWS = {
   bool: Uint8Array,
@@ -44,7 +44,7 @@ export class Overlay {
   #at = HEADER_BYTES;
 
   /** `bytes` must be a whole message of the type. Gives nothing for one that an overlay cannot stand for. */
-  static of(type: MessageType, bytes: Uint8Array): Overlay | undefined {
+  static of(type: MessageFields, bytes: Uint8Array): Overlay | undefined {
     if (bytes.length > MAX_BYTES || bytes[1] !== LITTLE_ENDIAN_CDR) return undefined;
     try {
       return new Overlay(type, bytes);
@@ -54,7 +54,7 @@ export class Overlay {
   }
 
   private constructor(
-    private readonly type: MessageType,
+    private readonly type: MessageFields,
     bytes: Uint8Array,
   ) {
     this.bytes = Buffer.from(new ArrayBuffer(HEADER_BYTES + bytes.length), HEADER_BYTES);

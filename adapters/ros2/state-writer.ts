@@ -2,9 +2,10 @@
 import { createHash } from 'node:crypto';
 import { InputError } from '../../input/errors.js';
 import type { Frame, Robot, Signal } from '../types.js';
+import type { Message } from './definition.js';
 import { FieldMap } from './field-map.js';
 import { isImage } from './image.js';
-import { type Message, stampHeader } from './message-type.js';
+import { stampHeader } from './message-type.js';
 import type { TopicReader } from './topic-reader.js';
 
 /** An order that is the same on every run and has nothing to do with the robot's. No driver promises one. */

@@ -1,7 +1,8 @@
 /** Turns the CDR bytes of one topic into signals, and knows how old they are. */
 import { InputError } from '../../input/errors.js';
+import type { Message } from './definition.js';
 import { FieldMap } from './field-map.js';
-import { fromStamp, type Message, MessageType, type Stamp } from './message-type.js';
+import { fromStamp, MessageType, type Stamp } from './message-type.js';
 import { signalsOf, type TopicSettings } from './settings.js';
 
 export type Refusal = 'malformed' | 'unusable' | 'repeated' | 'outOfOrder';
