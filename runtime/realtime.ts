@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { z } from 'zod';
+import { ROS_THREAD_NAME } from '../adapters/ros2/thread-name.js';
 import { messageOf } from '../input/errors.js';
 
 export const realtimeSchema = z.strictObject({
@@ -16,8 +17,8 @@ export const realtimeSchema = z.strictObject({
 const [SCHED_OTHER, SCHED_FIFO] = [0, 1];
 /** Keeps the priority from threads and processes started later, such as a candidate that is loading, or the gate. */
 const SCHED_RESET_ON_FORK = 0x40000000;
-/** The threads of ZeroMQ and Cyclone DDS that a frame passes through. */
-const TRANSPORT_THREADS = /^(ZMQbg\/IO|recv|dq\.user)/;
+/** The threads that a frame passes through: of ZeroMQ, Cyclone DDS, Fast DDS, and those that the ROS 2 adapter named. */
+const TRANSPORT_THREADS = new RegExp(`^(ZMQbg/IO|recv|dq\\.user|dds\\.(udp|tcp|shm)\\.\\d|${ROS_THREAD_NAME})`);
 const EPERM = 1;
 
 /** The calling thread's id in the kernel; undefined off Linux. */

@@ -1,8 +1,9 @@
 /** One ROS 2 node in a context of its own, which publishes and subscribes in raw CDR. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InputError, messageOf } from '../../input/errors.js';
-import { findTakeRaw, loadRclnodejs, type Publisher, type RclNode, type Rclnodejs } from './rclnodejs.js';
+import { loadRclnodejs, type Publisher, type RclNode, type Rclnodejs } from './rclnodejs.js';
 import type { Qos, Ros2Settings } from './settings.js';
+import { namingNewThreads } from './thread-name.js';
 
 const KEEP_LAST = 1;
 export const RELIABILITY = { reliable: 1, best_effort: 2 };
@@ -19,9 +20,6 @@ export class RosNode {
 
   readonly #library: Rclnodejs;
   readonly #context: { shutdown(): void };
-  /** The handles, and beside them what hears each. */
-  readonly #subscriptions: object[] = [];
-  readonly #hearers: ((bytes: Buffer) => void)[] = [];
 
   static async open(name: string, settings: Ros2Settings, rosArgs: string[]): Promise<RosNode> {
     const library = loadRclnodejs();
@@ -41,7 +39,8 @@ export class RosNode {
     const options = Object.assign(new library.NodeOptions(), { startParameterServices: false, enableRosout: false });
     this.#library = library;
     this.#context = context;
-    this.rcl = new library.Node(name, settings.namespace, context, options);
+    // DDS starts its threads with the first node of a context.
+    this.rcl = namingNewThreads(() => new library.Node(name, settings.namespace, context, options));
     const simTime = this.rcl.getParameter('use_sim_time');
     this.useSimTime = settings.useSimTime || simTime?.value === true;
     // Belay reads /clock itself. rclnodejs would unpack each of its messages again, slowly, on the loop's thread.
@@ -72,9 +71,7 @@ export class RosNode {
       if (!this.closed) heard(bytes);
     };
     const options = { qos: this.#qos(qos), isRaw: true };
-    const { handle } = this.#create(type, topic, () => this.rcl.createSubscription(type, topic, options, guarded));
-    this.#subscriptions.push(handle);
-    this.#hearers.push(guarded);
+    this.#create(type, topic, () => this.rcl.createSubscription(type, topic, options, guarded));
   }
 
   publisher(type: string, topic: string, qos: Qos): Publisher {
@@ -83,21 +80,7 @@ export class RosNode {
 
   /** Waiting is done by a thread of rclnodejs. The timeout only bounds how long stopping that thread takes. */
   spin(): void {
-    const { rcl } = this;
-    const execute = rcl.execute.bind(rcl);
-    const subscriptions = this.#subscriptions;
-    const isOther = (handle: object) => !subscriptions.includes(handle);
-    const takeRaw = findTakeRaw();
-    // That thread reports the first of a burst of messages. The rest are taken with it, which saves a second round.
-    rcl.execute = (ready) => {
-      if (!takeRaw || ready.some(isOther)) return execute(ready.concat(subscriptions));
-      // With only messages waiting, `execute` would first build a list for each kind of thing that a node can have.
-      for (let i = 0; i < subscriptions.length; i++) {
-        const bytes = takeRaw(subscriptions[i]);
-        if (bytes) this.#hearers[i](bytes);
-      }
-    };
-    rcl.spin(50);
+    namingNewThreads(() => this.rcl.spin(50));
   }
 
   async close(): Promise<void> {

@@ -28,14 +28,12 @@ export interface RclNode {
   getParameter(name: string): { type: number; value: unknown } | undefined;
   setParameter(parameter: object): unknown;
   createPublisher(type: string, topic: string, options: object): Publisher;
-  createSubscription(type: string, topic: string, options: object, heard: (bytes: Buffer) => void): { handle: object };
+  createSubscription(type: string, topic: string, options: object, heard: (bytes: Buffer) => void): unknown;
   createService(type: string, name: string, asked: (request: never) => Promise<object>): unknown;
   createClient(type: string, name: string): Client;
   getPublishersInfoByTopic(topic: string, noDemangle: boolean): EndpointInfo[];
   getSubscriptionsInfoByTopic(topic: string, noDemangle: boolean): EndpointInfo[];
   spin(timeoutMs: number): void;
-  /** Called from native code with what is ready. It takes at most one message for each subscription among them. */
-  execute(handles: object[]): void;
 }
 
 export interface Rclnodejs {
@@ -46,15 +44,6 @@ export interface Rclnodejs {
   QoS: new (history: number, depth: number, reliability: number, durability: number) => object;
   init(context: object, argv: string[]): Promise<void>;
   removeSignalHandlers(): void;
-}
-
-/** The oldest message that waits for a raw subscription, if any does. */
-type TakeRaw = (handle: object) => Buffer | undefined;
-
-/** The native call behind `execute`, once rclnodejs is loaded. It is not exported, so a version may lack it. */
-export function findTakeRaw(): TakeRaw | undefined {
-  const addons = Object.entries(createRequire(import.meta.url).cache).filter(([file]) => /rclnodejs\.node$/.test(file));
-  return addons[0]?.[1]?.exports.rclTakeRaw;
 }
 
 /** Looks beside Belay, then in the working folder. Both searches end in NODE_PATH. */

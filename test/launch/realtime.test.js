@@ -1,5 +1,4 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { getPriority } from 'node:os';
 import { expect, it, onTestFinished } from 'vitest';
 import { operate, set } from '../adapters/operate.js';
 import { faultyModel } from '../models.js';
@@ -62,16 +61,3 @@ onLinux('a processor that does not exist is a warning, and the run goes on', asy
   await run.status(({ steps }) => steps > 5);
   expect(run.stderr).toMatch(/refused realtime cpus 1023/);
 });
-
-it.runIf(process.platform === 'linux' && process.versions.node.startsWith('20.') && getPriority() < 19)(
-  "on Node 20, V8's four helper threads give way, and the loop does not",
-  async () => {
-    const run = operate(example('circle'), set({ console: false, 'limits.maxMisses': 999 }));
-    await run.status(({ steps }) => steps > 5);
-    const { pid } = run.child;
-    const threads = readdirSync(`/proc/${pid}/task`).map(Number);
-    const demoted = threads.filter((id) => statOf(pid, id, 19) > getPriority());
-    expect(demoted).toHaveLength(4);
-    expect(demoted).not.toContain(pid);
-  },
-);

@@ -1,7 +1,6 @@
 /** Belay against a two-joint robot that rclpy plays. */
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { findTakeRaw, loadRclnodejs } from '../../adapters/ros2/rclnodejs.js';
 import { operate, PATIENT, set } from '../adapters/operate.js';
 import { bundleFiles, linearModel } from '../models.js';
 import { belay, scratch } from '../support.js';
@@ -39,11 +38,6 @@ async function robot(adapter, { commands = TYPES.array, name } = {}) {
 }
 
 const commanded = (peer, values) => peer.hears('commands', ({ data }) => `${data}` === `${values}`);
-
-it("finds rclnodejs's native call for taking a message, without which each frame is slower", () => {
-  loadRclnodejs();
-  expect(findTakeRaw()).toBeTypeOf('function');
-});
 
 describe('belay check', () => {
   it('passes on a best-effort sensor, and sends nothing', async () => {
