@@ -1,6 +1,7 @@
 /** Between a policy's action and a robot's command. */
 import { z } from 'zod';
 import { suggest } from '../input/suggest.js';
+import { actuationFields } from './actuation.js';
 import {
   type Bounds,
   clip,
@@ -30,6 +31,7 @@ export const actionSchema = z.strictObject({
   relativeTo: label.optional().describe('A signal whose current value is added, such as joint_pos'),
   commandClip: intervals.optional().describe("Applied last, in the robot's units"),
   fixed: z.record(label, z.number()).optional().describe('Commands for the joints that the policy does not drive'),
+  ...actuationFields,
 });
 export type ActionConfig = z.output<typeof actionSchema>;
 

@@ -1,3 +1,4 @@
+import type { Gains } from '../adapters/types.js';
 import type { ActionMapping } from './action-mapping.js';
 import type { CopyableActor } from './actor.js';
 import type { Layout } from './observation/layout.js';
@@ -11,6 +12,7 @@ export interface Binding {
   layout: Layout;
   readers: TermReader[];
   mapping: ActionMapping;
+  gains: Gains | undefined;
   costLimits: number[];
   actor(): CopyableActor;
 }
@@ -21,6 +23,7 @@ const unseen: Random = () => 0.4;
 export class BoundPolicy implements Policy {
   readonly observation: Float32Array;
   readonly recurrent: boolean;
+  readonly gains: Gains | undefined;
   readonly #binding: Binding;
   readonly #observer: Observer;
   readonly #actor: CopyableActor;
@@ -34,6 +37,7 @@ export class BoundPolicy implements Policy {
   constructor(binding: Binding) {
     const { size } = binding.mapping;
     this.#binding = binding;
+    this.gains = binding.gains;
     this.#observer = new Observer(binding.layout, binding.readers);
     this.observation = this.#observer.observation;
     this.#actor = binding.actor();

@@ -176,6 +176,7 @@ export async function openBundle(source: BundleSource, options?: InferenceOption
       hash,
       spaces,
       estimators,
+      gains: meaning.actuation.gains,
       members: plan.members.length,
       actor,
       bind: (world, binding = {}) => meaning.bind(world, binding, () => new BundleActor(plan, binding.role)),

@@ -4,6 +4,7 @@ import { InputError } from '../input/errors.js';
 import { suggest } from '../input/suggest.js';
 import { type ActionLayout, ActionMapping, layOutAction } from './action-mapping.js';
 import type { CopyableActor } from './actor.js';
+import { Actuation } from './actuation.js';
 import { BoundPolicy } from './bound-policy.js';
 import { type Fail, within } from './fields.js';
 import { type Layout, layOut } from './observation/layout.js';
@@ -39,6 +40,8 @@ export class BundleSpaces {
   readonly layout: Layout;
   readonly spaces: Spaces;
   readonly action: ActionLayout;
+  /** Not in the digest: a bundle that is given the gains that it always needed keeps its logs and estimators. */
+  readonly actuation: Actuation;
   readonly #rateHz: number | 'any';
   readonly #fail: Fail;
 
@@ -53,6 +56,7 @@ export class BundleSpaces {
       digest: digestOf(this.layout, action),
     };
     this.action = action;
+    this.actuation = new Actuation(config.action, action, this.layout, within(fail, 'action'));
     this.#rateHz = config.rateHz;
     this.#fail = fail;
   }
@@ -74,6 +78,7 @@ export class BundleSpaces {
       layout,
       readers: bindTerms(layout, world, options, fail),
       mapping: new ActionMapping(this.action, world, within(fail, 'action')),
+      gains: this.actuation.bind(world.robot.action, world.robot.simulated),
       costLimits: world.costs.map(({ limit }) => limit),
       actor,
     });

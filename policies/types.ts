@@ -110,6 +110,9 @@ export interface BindOptions {
   role?: 'performer' | 'backup';
 }
 
+/** A bundle's gains, for each actuator that has any. */
+export type NamedGains = { name: string; kp: number; kd: number }[];
+
 /** A loaded, checked and warmed-up bundle. */
 export interface Bundle {
   readonly name: string;
@@ -117,6 +120,7 @@ export interface Bundle {
   readonly hash: string;
   readonly spaces: Spaces;
   readonly estimators: Estimators;
+  readonly gains?: NamedGains;
   /** How many policies an ensemble holds; 1 for any other bundle. */
   readonly members: number;
   /** A new actor with its own state. `member` pins one member of an ensemble. */

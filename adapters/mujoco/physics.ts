@@ -151,11 +151,18 @@ export class Physics {
     this.mujoco.mj_forward(this.model, this.data);
   }
 
-  /** One tick. False if the simulation blew up, in which case MuJoCo has silently reset it. */
-  step(control: ArrayLike<number>): boolean {
+  /**
+   * One tick. False if the simulation blew up, in which case MuJoCo has silently reset it. `feedback` may rewrite the
+   * controls from the state, before each step of the physics and before the sensors are read.
+   */
+  step(control: ArrayLike<number>, feedback?: () => void): boolean {
     const endS = this.data.time + this.substeps * this.model.opt.timestep;
     this.data.ctrl.set(control);
-    for (let i = 0; i < this.substeps; i++) this.mujoco.mj_step(this.model, this.data);
+    for (let i = 0; i < this.substeps; i++) {
+      feedback?.();
+      this.mujoco.mj_step(this.model, this.data);
+    }
+    feedback?.();
     this.forward();
     return Math.abs(this.data.time - endS) < this.model.opt.timestep / 2;
   }

@@ -1,7 +1,9 @@
 import { randomLcg, randomNormal } from 'd3-random';
 import { z } from 'zod';
 import { InputError } from '../../input/errors.js';
-import type { Frame, Robot, Simulator, SimulatorDefinition, Sketch } from '../types.js';
+import { suggest } from '../../input/suggest.js';
+import type { ActionSpace, Frame, Gains, Robot, Simulator, SimulatorDefinition, Sketch } from '../types.js';
+import { type Actuator, actuatorsOf, Drive, isJointMotor, type JointMotor } from './actuators.js';
 import { JOINT, Physics } from './physics.js';
 import { SceneSignals } from './signals.js';
 
@@ -10,6 +12,15 @@ const schema = z.strictObject({
   type: z.literal('mujoco'),
   model: z.string().describe('The MJCF file'),
   keyframe: z.string().optional().describe('Where episodes start. Its controls are also what a stopped robot gets'),
+  positionTargets: z
+    .union([z.boolean(), z.array(z.string())])
+    .default(false)
+    .describe("Torque motors that take position targets, under PD control with the bundle's gains: all, or by name"),
+  targetMargin: z
+    .number()
+    .min(0)
+    .default(0)
+    .describe("How far beyond its joint's range the position target of a torque motor may lie"),
   resetNoise: z
     .strictObject({ position: spread, velocity: spread })
     .prefault({})
@@ -19,18 +30,58 @@ const schema = z.strictObject({
   frictionScale: z.number().positive().default(1).describe('Multiplies sliding friction'),
 });
 
+type Config = z.output<typeof schema>;
+
+function motorsUnderPd(actuators: Actuator[], { positionTargets }: Config): JointMotor[] {
+  const motors = actuators.filter(isJointMotor);
+  if (typeof positionTargets === 'boolean') return positionTargets ? motors : [];
+  const names = motors.map(({ name }) => name);
+  positionTargets.forEach((name, i) => {
+    if (names.includes(name)) return;
+    throw new InputError(`the scene has no torque motor "${name}" on a hinge or slide joint`, {
+      field: `simulator.positionTargets[${i}]`,
+      fix: suggest(name, names),
+    });
+  });
+  return motors.filter(({ name }) => positionTargets.includes(name));
+}
+
+function actionSpace({ model }: Physics, actuators: Actuator[], motors: JointMotor[], margin: number): ActionSpace {
+  const rangeAt = (ranges: Float64Array, id: number, margin = 0) =>
+    ranges[2 * id] < ranges[2 * id + 1]
+      ? [ranges[2 * id] - margin, ranges[2 * id + 1] + margin]
+      : [-Infinity, Infinity];
+  const ranges = actuators.map(({ id }) => rangeAt(model.actuator_ctrlrange, id));
+  const kinds = actuators.map(({ kind }) => kind);
+  for (const { id, joint } of motors) {
+    ranges[id] = model.jnt_limited[joint] ? rangeAt(model.jnt_range, joint, margin) : [-Infinity, Infinity];
+    kinds[id] = 'position';
+  }
+  return {
+    names: actuators.map(({ name }) => name),
+    low: ranges.map(([low]) => low),
+    high: ranges.map(([, high]) => high),
+    discrete: false,
+    kinds,
+    ...(kinds.includes('position') && { gains: motors.length > 0 ? 'required' : 'optional' }),
+  };
+}
+
 class MujocoSimulator implements Simulator {
   readonly robot: Robot;
   readonly restCommand: Float64Array;
   readonly #physics: Physics;
-  readonly #config: z.output<typeof schema>;
+  readonly #config: Config;
+  readonly #drive: Drive;
   readonly #scene: SceneSignals;
   readonly #keyframe: number;
   readonly #noise: { offset: number; size: number; deviation: number }[];
   #normal = () => 0;
   #stable = true;
+  /** Motors under PD control carry no weight without gains, so the robot is held until the first come. */
+  #held = false;
 
-  constructor(physics: Physics, config: z.output<typeof schema>) {
+  constructor(physics: Physics, config: Config) {
     this.#physics = physics;
     this.#config = config;
     this.#scene = new SceneSignals(physics);
@@ -46,21 +97,18 @@ class MujocoSimulator implements Simulator {
     physics.reset(this.#keyframe);
     this.restCommand = Float64Array.from(physics.data.ctrl);
 
-    const names = physics.actionNames();
-    if (names.length === 0) throw new InputError('has no actuators', { file: physics.file, fix: 'Add an <actuator>' });
-    const range: Float64Array = physics.model.actuator_ctrlrange;
-    const limited = (id: number) => range[2 * id] < range[2 * id + 1];
+    const actuators = actuatorsOf(physics);
+    if (actuators.length === 0)
+      throw new InputError('has no actuators', { file: physics.file, fix: 'Add an <actuator>' });
+    const motors = motorsUnderPd(actuators, config);
+    for (const { id, joint } of motors) this.restCommand[id] = physics.data.qpos[physics.joints[joint].position];
+    this.#drive = new Drive(physics, motors);
     this.robot = {
       name: /([^/\\]+?)(\.\w+)?$/.exec(physics.file)?.[1] ?? 'mujoco',
       simulated: true,
       resettable: true,
       signals,
-      action: {
-        names,
-        low: names.map((_, id) => (limited(id) ? range[2 * id] : -Infinity)),
-        high: names.map((_, id) => (limited(id) ? range[2 * id + 1] : Infinity)),
-        discrete: false,
-      },
+      action: actionSpace(physics, actuators, motors, config.targetMargin),
     };
   }
 
@@ -76,10 +124,14 @@ class MujocoSimulator implements Simulator {
     this.#physics.forward();
     this.#normal = randomNormal.source(random)();
     this.#stable = true;
+    this.#held = this.robot.action.gains === 'required';
   }
 
-  step(command: Float64Array): void {
-    this.#stable &&= this.#physics.step(command);
+  step(command: Float64Array, gains?: Gains): void {
+    const { data, model, substeps } = this.#physics;
+    this.#held &&= !gains;
+    if (this.#held) data.time += substeps * model.opt.timestep;
+    else this.#stable &&= this.#drive.step(command, gains);
   }
 
   read(frame: Frame): void {

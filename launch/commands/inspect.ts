@@ -60,7 +60,7 @@ async function inspectModel(file: string, deploy: string | undefined): Promise<[
 
 async function inspectBundle(folder: string, model: string | undefined): Promise<[object, string[]]> {
   const bundle = await loadBundle({ bundle: folder, model });
-  const { name, hash, spaces, members } = bundle;
+  const { name, hash, spaces, members, gains } = bundle;
   const { recurrent } = bundle.actor();
   const estimators = Object.entries(bundle.estimators).flatMap(([kind, found]) => (found ? [kind] : []));
   bundle.close();
@@ -70,12 +70,13 @@ async function inspectBundle(folder: string, model: string | undefined): Promise
     return `${`${end - slice.size}:${end}`.padEnd(10)}${slice.name}`;
   });
   return [
-    { name, hash, spaces, members, recurrent, estimators },
+    { name, hash, spaces, gains, members, recurrent, estimators },
     [
       `Bundle ${shown(name)}${recurrent ? ', recurrent' : ''}${members > 1 ? `, ${members} members` : ''}`,
       `Hash ${hash}`,
       ...section('Observation', slices),
       ...section('Action', spaces.actionNames),
+      ...section('Gains', gains?.map(({ name, kp, kd }) => `${name}  kp ${kp}  kd ${kd}`) ?? []),
       ...section('Estimators', estimators),
     ],
   ];

@@ -16,7 +16,7 @@ export interface Draft {
   history?: unknown;
   /** The operator's commands that the terms read, with their widths and any ranges of training. */
   commands: Record<string, { size?: number; low?: number[]; high?: number[] }>;
-  /** What the robot's side has to be set up with, such as gains. */
+  /** Where to find what the file does not tell. */
   remarks: string[];
   /** What the file tells but should not be believed unchecked. */
   doubts: string[];

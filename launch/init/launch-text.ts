@@ -1,9 +1,11 @@
 import { noted, TODO, todo, toYaml } from './commented-yaml.js';
 import type { Draft } from './draft.js';
 
-const HEADING = `Written by belay init. Replace each placeholder, here and in bundle/policy.yaml, then run belay check on this file.
+const heading = (
+  scene: string,
+) => `Written by belay init. Replace each placeholder, here and in bundle/policy.yaml, then run belay check on this file.
 To try the policy in MuJoCo first, set the adapter's type to simulator and add
-  simulator: {type: mujoco, model: scene.xml, keyframe: home}`;
+  simulator: {type: mujoco, model: scene.xml, keyframe: home${scene}}`;
 
 const TASK = `
 # Reward, cost and the end of an episode are rules over the robot's signals. For example:
@@ -45,5 +47,5 @@ export function launchText({ rateHz, action, commands }: Draft, name: string): s
       'A real robot needs all of these. A simulator brings its own range, so there they may be deleted.',
     ),
   };
-  return toYaml(launch, HEADING) + TASK;
+  return toYaml(launch, heading(action.gains ? ', positionTargets: true' : '')) + TASK;
 }

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { frameSize } from '../../adapters/frame.js';
+import { actuatorsOf, Drive, isJointMotor } from '../../adapters/mujoco/actuators.js';
 import { JOINT, Physics } from '../../adapters/mujoco/physics.js';
 import { SceneSignals } from '../../adapters/mujoco/signals.js';
 import type { Signal } from '../../adapters/types.js';
@@ -63,7 +64,25 @@ function connect(config: z.output<typeof schema>, physics: Physics, context: Dyn
     if (robot.action.names.includes(name)) return robot.action.names.indexOf(name);
     throw new InputError(`the robot has no actuator "${name}", which the scene has`, { field });
   });
+  const policyGains = context.main?.policy.gains;
+  const motors = actuatorsOf(physics)
+    .filter(isJointMotor)
+    .filter(({ id }) => {
+      const kind = robot.action.kinds?.[controlFrom[id]];
+      return kind ? kind === 'position' : policyGains !== undefined && policyGains.kp[controlFrom[id]] > 0;
+    });
+  if (motors.length > 0 && !policyGains) {
+    throw new InputError(
+      `has a torque motor for "${motors[0].name}", which the robot drives by position with gains of its own`,
+      {
+        field,
+        fix: "Give the scene position servos with the robot's gains",
+      },
+    );
+  }
+  const drive = new Drive(physics, motors);
   const control = new Float64Array(controlFrom.length);
+  const sceneGains = { kp: control.slice(), kd: control.slice() };
   const predicted = new Float64Array(frameSize(scene.signals, 'float64'));
   physics.scale(config.massScale, config.frictionScale);
 
@@ -79,9 +98,14 @@ function connect(config: z.output<typeof schema>, physics: Physics, context: Dyn
       });
       setBase?.(values);
     },
-    step(command, values) {
-      for (let i = 0; i < control.length; i++) control[i] = command[controlFrom[i]];
-      if (!physics.step(control)) return false;
+    step(command, values, gains = policyGains) {
+      for (let i = 0; i < control.length; i++) {
+        control[i] = command[controlFrom[i]];
+        if (!gains) continue;
+        sceneGains.kp[i] = gains.kp[controlFrom[i]];
+        sceneGains.kd[i] = gains.kd[controlFrom[i]];
+      }
+      if (!drive.step(control, gains && sceneGains)) return false;
       scene.read(predicted);
       for (const { signal, places } of links) {
         for (let i = 0; i < places.length; i++) values[places[i]] = predicted[signal.offset + i];

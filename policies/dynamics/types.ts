@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import type { Gains } from '../../adapters/types.js';
 import type { ShieldContext } from '../../shields/types.js';
 
 /** A model of the robot in terms of its signals. It knows nothing that the adapter did not deliver. */
@@ -9,14 +10,18 @@ export interface Dynamics {
   readonly hash: string;
   /** Sets the model's state from a frame's values. */
   start(values: Float64Array): void;
-  /** One tick under `command`, overwriting the predicted signals in `values`. False if the model broke down. */
-  step(command: Float64Array, values: Float64Array): boolean;
+  /**
+   * One tick under `command`, overwriting the predicted signals in `values`. False if the model broke down.
+   * `gains` are by default the main policy's.
+   */
+  step(command: Float64Array, values: Float64Array, gains?: Gains): boolean;
   close(): void;
 }
 
 export type DynamicsContext = Pick<ShieldContext, 'world' | 'inference' | 'resolvePath'> & {
   /** Where the launch file has this model's settings. */
   field: string;
+  main?: ShieldContext['main'];
 };
 
 export interface DynamicsDefinition<Schema extends z.ZodObject = z.ZodObject> {

@@ -70,7 +70,7 @@ export const multiStep: ExplorerDefinition<typeof schema> = {
     const edge = new Edge(context);
     const { dynamics } = config;
     if (!dynamics) return new Planner(config, context, edge, bundleRollouts(context, edge));
-    const model = await partFor(dynamicsModels, dynamics).create(dynamics, { ...context, field: FIELD });
+    const model = await partFor(dynamicsModels, dynamics).create(dynamics, { ...context, main: context, field: FIELD });
     try {
       const planner = new Planner(config, context, edge, dynamicsRollouts(model, config.constant, context, edge));
       return Object.assign(planner, { hash: model.hash, close: () => model.close() });

@@ -150,6 +150,7 @@ describe('mjlab', () => {
     joint_names: 'hip,knee',
     default_joint_pos: '0.100,-0.800',
     joint_stiffness: '40.000,60.000',
+    joint_damping: '2.000,2.000',
     command_names: 'twist',
     observation_names: 'joint_pos,actions,command',
     observation_terms_scale: '1.000,0.500;2.000,1.000',
@@ -160,8 +161,9 @@ describe('mjlab', () => {
   const task = (change, width = 9, actions = 2) =>
     draft(linearModel(identity(width).slice(0, actions), undefined, { metadata: { ...metadata, ...change } }));
 
-  test('the metadata gives joints, pose, scales, clips and history', async () => {
+  test('the metadata gives joints, pose, gains, scales, clips and history', async () => {
     const found = await task({});
+    expect(found.config.action.gains).toEqual({ kp: [40, 60], kd: 2 });
     const place = world({ q: ['knee', 'hip'] }, { joints: ['knee', 'hip'], commands: { twist: 3 } });
     const { see } = drive(await found.fill(50, [null, null], 'q'), place);
     see([0.2, 0.6], { commands: [0, 0, 0] });
@@ -171,8 +173,18 @@ describe('mjlab', () => {
   });
 
   test.each([
-    ['gains that are all alike', [{ joint_stiffness: '1.000,1.000' }], /may be a placeholder/, {}],
-    ['gains for fewer joints', [{ joint_stiffness: '1.000' }], /has 1 entries, not 2/, {}],
+    [
+      "a torque motor's gains",
+      [{ joint_stiffness: '1.000,1.000', joint_damping: '-0.000,-0.000' }],
+      /is a placeholder/,
+      { action: { gains: { kp: 'TODO', kd: 'TODO' } } },
+    ],
+    [
+      'gains for fewer joints',
+      [{ joint_stiffness: '1.000' }],
+      /has 1 entries, not 2/,
+      { action: { gains: { kp: 'TODO', kd: 2 } } },
+    ],
     ['an unreadable scale', [{ action_scale: 'None' }], /cannot be read/, { action: { scale: 'TODO' } }],
     ['terms that do not add up', [{}, 18], /make 9 numbers, but the model takes 18/, { history: 'TODO' }],
     [
@@ -254,6 +266,19 @@ observations:
         { name: 'height_scan', signal: 'TODO', size: 2, scale: 2 },
       ],
     });
+  });
+
+  test("gains go from the SDK's order to the policy's, and reach the joints that it does not drive", async () => {
+    const gains = 'stiffness: [10, 20, 30]\ndamping: [1, 2, 3]\n';
+    const files = { 'params/deploy.yaml': deploy + gains };
+    expect((await draft(model, files)).config.action.gains).toEqual({ kp: [30, 20], kd: [3, 2] });
+    expect((await draft(model, files, { joints: ['a', 'b', 'c'] })).config.action).toMatchObject({
+      fixed: { a: 0.2 },
+      gains: { kp: { a: 10, b: 20, c: 30 }, kd: { a: 1, b: 2, c: 3 } },
+    });
+    await expect(draft(model, { 'params/deploy.yaml': `${deploy}stiffness: [10, 20]` })).rejects.toThrow(
+      /deploy\.yaml:9: stiffness: has 2 numbers; joint_ids_map needs 3/,
+    );
   });
 
   test("another model's deploy.yaml, or too few joints, is refused", async () => {

@@ -25,6 +25,7 @@ const folder = scratch({
   'imu.xml': flyer('imu'),
   'centre.xml': flyer('centre'),
   'fixed.xml': scene(fixed, motors),
+  'servos.xml': scene(fixed, '<actuator><position joint="b" kp="3"/><motor joint="a" gear="2"/></actuator>'),
   'ball.xml': scene(`${fixed}<body><joint type="ball"/><geom size="1"/></body>`, motors),
   'two.xml': scene(fixed + '<body><freejoint/><geom size="1"/></body>'.repeat(2), motors),
   'lag.xml': scene(fixed, '<actuator><general joint="a" dyntype="filter"/></actuator>'),
@@ -53,18 +54,22 @@ const base = {
   angularVelocity: 'spin',
 };
 
-const create = (definition, type, config, robot) =>
+const create = (definition, type, config, robot, gains) =>
   definition.create(definition.schema.parse({ type, ...config }), {
     world: { robot, rateHz: 20 },
     resolvePath,
     field: 'dynamics',
+    main: gains && { policy: { gains } },
   });
 
-async function simulate(model) {
-  const simulator = await mujoco.create(mujoco.schema.parse({ type: 'mujoco', model }), { rateHz: 20, resolvePath });
+async function simulate(model, settings) {
+  const simulator = await mujoco.create(mujoco.schema.parse({ type: 'mujoco', model, ...settings }), {
+    rateHz: 20,
+    resolvePath,
+  });
   const frame = createFrame(simulator.robot.signals);
-  const step = (command) => {
-    simulator.step(Float64Array.from(command));
+  const step = (command, gains) => {
+    simulator.step(Float64Array.from(command), gains);
     simulator.read(frame);
     return frame.values.slice();
   };
@@ -98,6 +103,33 @@ describe('an MJCF model', () => {
       ),
     ).toBe(false);
     dynamics.close();
+  });
+
+  it.each([
+    ['says so', ['position', 'position']],
+    ['does not say', undefined],
+  ])("applies the policy's gains, or those given, for a robot that takes positions and %s", async (_, kinds) => {
+    const { robot, step } = await simulate('servos.xml', { positionTargets: true });
+    const [own, other] = [
+      { kp: [2, 5], kd: [0.1, 0.3] },
+      { kp: [0, 1], kd: [0.4, 0.2] },
+    ];
+    const reversed = ({ kp, kd }) => ({ kp: kp.toReversed(), kd: kd.toReversed() });
+    const action = { names: ['a', 'b'], kinds };
+    const dynamics = await create(mjcfDynamics, 'mjcf', { model: 'servos.xml' }, { ...robot, action }, reversed(own));
+    const values = step([0.3, -0.2], own);
+    dynamics.start(values);
+    dynamics.step(Float64Array.of(-0.2, 0.3), values);
+    expect(gap(values, step([0.3, -0.2], own))).toBeLessThan(1e-9);
+    dynamics.step(Float64Array.of(-0.2, 0.3), values, reversed(other));
+    expect(gap(values, step([0.3, -0.2], other))).toBeLessThan(1e-9);
+  });
+
+  it('refuses a torque motor where the robot takes positions with gains of its own', async () => {
+    const { robot } = await simulate('servos.xml', { positionTargets: true });
+    await expect(create(mjcfDynamics, 'mjcf', { model: 'servos.xml' }, robot)).rejects.toThrow(
+      /dynamics.model: has a torque motor for "a".*position servos/,
+    );
   });
 
   it('matches joints and actuators by name, and takes xyzw', async () => {

@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { ConfigFile } from '../../../input/config-file.js';
 import { InputError } from '../../../input/errors.js';
 import { firstRepeat } from '../../../policies/fields.js';
-import { noted, todo } from '../commented-yaml.js';
+import { noted, TODO, todo } from '../commented-yaml.js';
 import { baseDraft, type Draft, type Exporter, type Fields, type InitOptions, named } from '../draft.js';
 import { type ModelFacts, widthOf } from '../model-facts.js';
 import { clipOf, condense, foreignTerm, type Joints, MANAGER_HISTORY, managerTerm } from './manager-terms.js';
@@ -109,6 +109,9 @@ function applyDeploy(draft: Draft, facts: ModelFacts, file: string, sdkNames: st
   const driven = actions.flatMap((term) =>
     term.joint_ids?.every((id) => id !== null) ? term.joint_ids : [...map.keys()],
   );
+  if (driven.some((id) => id >= map.length)) {
+    throw source.error(['actions'], `drive a joint beyond the ${map.length} of joint_ids_map`, another);
+  }
   const some = names && driven.length === scale.length ? driven.map((id) => names[id]) : undefined;
   const offset = actions.flatMap((term) =>
     term.scale.map((_, i) => [term.offset ?? 0].flat().at(Array.isArray(term.offset) ? i : 0) as number),
@@ -122,10 +125,19 @@ function applyDeploy(draft: Draft, facts: ModelFacts, file: string, sdkNames: st
       `Its actions are ${Object.keys(deploy.actions)}. Check what kind of command the robot must take.`,
     );
   }
-  for (const gain of ['stiffness', 'damping'] as const) {
-    if (deploy[gain])
-      draft.remarks.push(`The robot needs this ${gain}, in the SDK's order: ${deploy[gain].join(', ')}.`);
-  }
+  const idle = [...map.keys()].filter((id) => !driven.includes(id));
+  const fixed =
+    names && some && idle.length > 0 ? idle.map((id) => [names[id], deploy.default_joint_pos[id]]) : undefined;
+  // Unlike all else in the file, the gains are in the SDK's order.
+  const [kp, kd] = (['stiffness', 'damping'] as const).map((key) => {
+    const values = deploy[key];
+    if (!values) return TODO;
+    if (values.length <= Math.max(...map)) {
+      throw source.error([key], `has ${values.length} numbers; joint_ids_map needs ${Math.max(...map) + 1}`, another);
+    }
+    if (names && fixed) return Object.fromEntries(names.map((name, id) => [name, values[map[id]]]));
+    return condense(driven.map((id) => values[map[id]]));
+  });
   return {
     ...draft,
     usedJoints: names !== undefined,
@@ -140,6 +152,9 @@ function applyDeploy(draft: Draft, facts: ModelFacts, file: string, sdkNames: st
       scale: condense(scale),
       offset: `${offset}` === `${deploy.default_joint_pos}` ? joints.defaultPose : condense(offset),
       commandClip: actions.some((term) => term.clip) ? clips : undefined,
+      fixed:
+        fixed && noted(Object.fromEntries(fixed), 'The joints that the policy does not drive hold the default pose.'),
+      gains: (deploy.stiffness || deploy.damping) && noted({ kp, kd }, "From deploy.yaml, put in the policy's order."),
     },
     observation: observed.map(([name, term]) => ({
       ...termOf(name, deploy, joints, draft),
@@ -166,7 +181,7 @@ export const isaacLab: Exporter = {
     const deploy = findDeploy(facts, options);
     if (deploy) return applyDeploy(draft, facts, deploy, options.joints);
     draft.remarks.push(
-      'No deploy.yaml was found. Take the terms, scales and default pose from params/env.yaml, or give --deploy.',
+      'No deploy.yaml was found. Take the terms, scales, gains and default pose from params/env.yaml, or give --deploy.',
       'History in Isaac Lab is {layout: termMajor, order: oldestFirst, fill: first}.',
     );
     return draft;

@@ -27,15 +27,16 @@ class Metadata {
   }
 }
 
-function describeGains(metadata: Metadata, jointCount: number, draft: Draft): void {
-  for (const key of ['joint_stiffness', 'joint_damping']) {
-    const gains = metadata.lists(key, jointCount)?.flat();
-    if (!gains) continue;
-    draft.remarks.push(`The robot needs this ${key}: ${gains.join(', ')}.`);
-    if (gains.length > 1 && new Set(gains).size === 1) {
-      draft.doubts.push(`${key} is ${gains[0]} for every joint, which may be a placeholder.`);
-    }
+function describeGains(metadata: Metadata, size: number, doubts: string[]): unknown {
+  const [kp, kd] = ['joint_stiffness', 'joint_damping'].map((key) => metadata.lists(key, size)?.flat());
+  if (kp === undefined && kd === undefined) return undefined;
+  // The exporter reads MuJoCo's actuators, and a torque motor has a gain of 1 whatever controller drives it.
+  if (kp?.some((value, i) => value === 1 && !kd?.[i])) {
+    doubts.push('A joint_stiffness of 1 without damping is a placeholder, which mjlab writes for a torque motor.');
+    return noted({ kp: TODO, kd: TODO }, "The stiffness and damping of the task's actuators.");
   }
+  const [stiffness, damping] = [kp, kd].map((values) => (values ? condense(values) : TODO));
+  return noted({ kp: stiffness, kd: damping }, "From the model's metadata.");
 }
 
 function describeTerms(metadata: Metadata, joints: Joints, width: number, draft: Draft): Partial<Draft> {
@@ -105,9 +106,9 @@ export const mjlab: Exporter = {
       clip: actionClip(),
       scale: scale ? condense(scale) : todo('The command is offset + scale * action.'),
       offset: all ? joints.defaultPose : todo('The default pose of those joints.'),
+      gains: describeGains(metadata, size, draft.doubts),
     };
     if (!all) draft.doubts.push(`joint_names lists ${names.length} joints, but the action has ${size} elements.`);
-    describeGains(metadata, names.length, draft);
     draft.doubts.push(
       "The metadata rounds to 3 decimals and gives only the terms' names. They are read as in mjlab's own tasks, " +
         'where joint_pos and the action are relative to the default pose.',

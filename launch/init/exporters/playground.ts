@@ -13,6 +13,7 @@ export const playground: Exporter = {
     const action = { ...draft.action, clip: noted([-1, 1], 'The graph ends in tanh.') };
     draft.remarks.push(
       "Take the terms from the environment's _get_obs, the scale from its action_scale and the rate from its ctrl_dt.",
+      "For a robot that takes gains, add action.gains: kp is the scene's actuator gain and kd its joint damping.",
     );
     return { ...draft, action, normalizer: IN_GRAPH };
   },

@@ -22,6 +22,7 @@ action:
     - RL_calf_joint
   scale: 0.5
   offset: &home [0.1, 0.9, -1.8, -0.1, 0.9, -1.8, 0.1, 0.9, -1.8, -0.1, 0.9, -1.8]
+  gains: { kp: 35, kd: 0.5 }
 
 observation:
   - { signal: local_linvel, size: 3 }
