@@ -71,8 +71,8 @@ export class Physics {
     }));
   }
 
-  /** `field` is the setting that named the file. */
-  static async load(file: string, rateHz: number, field: string): Promise<Physics> {
+  /** `field` is the setting that named the file. Without a rate, a tick is one step of the scene. */
+  static async load(file: string, rateHz: number | undefined, field: string): Promise<Physics> {
     if (!statSync(file, { throwIfNoEntry: false })?.isFile()) {
       throw new InputError(`no such file: ${file}`, { field, fix: 'Give the path of an MJCF file' });
     }
@@ -98,10 +98,11 @@ export class Physics {
       for (const path of files) memory.unlink(path);
     }
     const { timestep } = model.opt;
-    const substeps = 1 / (rateHz * timestep);
+    const tickS = rateHz === undefined ? timestep : 1 / rateHz;
+    const substeps = tickS / timestep;
     if (Math.round(substeps) < 1 || Math.abs(substeps - Math.round(substeps)) > 1e-3) {
       model.delete();
-      throw new InputError(`a tick of ${1 / rateHz} s is not a whole number of the ${timestep} s steps of ${file}`, {
+      throw new InputError(`a tick of ${tickS} s is not a whole number of the ${timestep} s steps of ${file}`, {
         field: 'rateHz',
         fix: "Change the rate or the scene's timestep",
       });

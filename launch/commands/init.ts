@@ -6,12 +6,14 @@ import { copyFiles, MANIFEST } from '../../policies/bundle-files.js';
 import { TODO } from '../init/commented-yaml.js';
 import { launchText } from '../init/launch-text.js';
 import { manifestText, recognise } from '../init/recognise.js';
+import { readScene } from '../init/scene.js';
 import { log, printResult } from '../terminal.js';
 
 interface Options {
   out?: string;
   deploy?: string;
   joints?: string[];
+  scene?: string;
   json?: boolean;
 }
 
@@ -23,7 +25,8 @@ function refuseToOverwrite(folder: string): void {
 }
 
 async function init(model: string, options: Options): Promise<void> {
-  const recognition = await recognise(model, options);
+  const scene = options.scene === undefined ? undefined : await readScene(options.scene);
+  const recognition = await recognise(model, { ...options, sceneJoints: scene?.actuators });
   const { facts, exporter, draft } = recognition;
   if (options.joints && !draft.usedJoints) {
     throw new InputError('orders the joints by a deploy.yaml, and there is none', {
@@ -35,7 +38,7 @@ async function init(model: string, options: Options): Promise<void> {
   const name = /[\p{L}\p{N}].{0,63}/u.exec(basename(folder).replace(/[^\p{L}\p{N}_.-]/gu, '-'))?.[0] ?? 'policy';
   const bundle = join(folder, 'bundle');
   const launch = join(folder, 'launch.yaml');
-  const texts = { [join(bundle, MANIFEST)]: manifestText(recognition, name), [launch]: launchText(draft, name) };
+  const texts = { [join(bundle, MANIFEST)]: manifestText(recognition, name), [launch]: launchText(draft, name, scene) };
   try {
     refuseToOverwrite(folder);
     copyFiles(facts.files, bundle);
@@ -66,6 +69,7 @@ export function define(command: Command): void {
     .option('--joints <names>', "with a deploy.yaml: the robot's joints in its SDK's order, joined by commas", (text) =>
       text.split(',').map((name) => name.trim()),
     )
+    .option('--scene <file>', 'an MJCF scene for the launch file to run the policy in')
     .option('--json', 'print the result as JSON')
     .action(init);
 }

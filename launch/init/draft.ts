@@ -29,6 +29,8 @@ export interface InitOptions {
   deploy?: string;
   /** The robot's joints in the order of its SDK. */
   joints?: string[];
+  /** The actuators of `--scene`, which stand in for `joints`. */
+  sceneJoints?: string[];
   /** Reads no file that merely lies beside the model. */
   modelOnly?: boolean;
 }

@@ -1,11 +1,18 @@
 import { noted, TODO, todo, toYaml } from './commented-yaml.js';
 import type { Draft } from './draft.js';
+import type { Scene } from './scene.js';
 
-const heading = (
-  scene: string,
-) => `Written by belay init. Replace each placeholder, here and in bundle/policy.yaml, then run belay check on this file.
+const HEADING =
+  'Written by belay init. Replace each placeholder, here and in bundle/policy.yaml, then run belay check on this file.';
+
+const simulatorHint = (hasGains: boolean) => `
 To try the policy in MuJoCo first, set the adapter's type to simulator and add
-  simulator: {type: mujoco, model: scene.xml, keyframe: home${scene}}`;
+  simulator: {type: mujoco, model: scene.xml, keyframe: home${hasGains ? ', positionTargets: true' : ''}}`;
+
+function simulatorOf({ file, keyframe, hasTorqueMotors }: Scene, hasGains: boolean) {
+  const underPd = noted(true, "The scene has torque motors, so the simulator applies the bundle's gains.");
+  return { type: 'mujoco', model: file, keyframe, positionTargets: hasGains && hasTorqueMotors ? underPd : undefined };
+}
 
 const TASK = `
 # Reward, cost and the end of an episode are rules over the robot's signals. For example:
@@ -17,7 +24,8 @@ const TASK = `
 `;
 
 /** A launch file for the bundle in the folder `bundle` beside it. */
-export function launchText({ rateHz, action, commands }: Draft, name: string): string {
+export function launchText({ rateHz, action, commands }: Draft, name: string, scene?: Scene): string {
+  const hasGains = action.gains !== undefined;
   const continuous = {
     measured: todo('For position targets, the signal of joint positions. Otherwise delete it.'),
     low: todo("The least and the greatest command, in the robot's units: one number, or one for each joint by name."),
@@ -34,18 +42,21 @@ export function launchText({ rateHz, action, commands }: Draft, name: string): s
     version: 1,
     name,
     rateHz: typeof rateHz === 'number' ? rateHz : todo("Ticks a second: the same as the bundle's rateHz."),
-    adapter: { type: todo('zeromq (docs/zeromq.md), ros2 (docs/ros2.md) or simulator.') },
+    simulator: scene && simulatorOf(scene, hasGains),
+    adapter: { type: scene ? 'simulator' : todo('zeromq (docs/zeromq.md), ros2 (docs/ros2.md) or simulator.') },
     policy: 'bundle',
     commands: asked.length > 0 ? noted(Object.fromEntries(asked), 'What the operator asks for at first.') : undefined,
-    limits: noted(
-      {
-        safeAction: todo(
-          'What the robot gets when no policy may act: zero for velocities and torques, hold for positions.',
+    limits: scene
+      ? undefined
+      : noted(
+          {
+            safeAction: todo(
+              'What the robot gets when no policy may act: zero for velocities and torques, hold for positions.',
+            ),
+            ...(action.choices === undefined && continuous),
+          },
+          'A real robot needs all of these. A simulator brings its own range, so there they may be deleted.',
         ),
-        ...(action.choices === undefined && continuous),
-      },
-      'A real robot needs all of these. A simulator brings its own range, so there they may be deleted.',
-    ),
   };
-  return toYaml(launch, heading(action.gains ? ', positionTargets: true' : '')) + TASK;
+  return toYaml(launch, HEADING + (scene ? '' : simulatorHint(hasGains))) + TASK;
 }

@@ -78,7 +78,7 @@ function termOf(name: string, deploy: Deploy, joints: Joints, draft: Draft): Fie
   return known?.[1] === scale.length ? known[0] : foreignTerm(name, scale.length);
 }
 
-function applyDeploy(draft: Draft, facts: ModelFacts, file: string, sdkNames: string[] | undefined): Draft {
+function applyDeploy(draft: Draft, facts: ModelFacts, file: string, options: InitOptions): Draft {
   const source = new ConfigFile(file);
   const deploy = source.parse(deploySchema);
   const map = deploy.joint_ids_map;
@@ -97,7 +97,13 @@ function applyDeploy(draft: Draft, facts: ModelFacts, file: string, sdkNames: st
     throw source.error(['joint_ids_map'], 'must list each joint of default_joint_pos once');
   }
 
-  const names = jointNames(map, sdkNames);
+  const fromScene = !options.joints && options.sceneJoints?.length === Math.max(...map) + 1;
+  if (fromScene) {
+    draft.doubts.push(
+      "The scene's actuators are taken to be in the SDK's order, as in unitree_mujoco. If not, give --joints.",
+    );
+  }
+  const names = jointNames(map, fromScene ? options.sceneJoints : options.joints);
   const order = `They are the joints numbered ${map.join(', ')} by the SDK. belay init --joints puts them in order.`;
   const joints: Joints = {
     count: map.length,
@@ -179,7 +185,7 @@ export const isaacLab: Exporter = {
   draft(facts, options) {
     const draft = baseDraft(facts, named(facts.outputs, 'actions'));
     const deploy = findDeploy(facts, options);
-    if (deploy) return applyDeploy(draft, facts, deploy, options.joints);
+    if (deploy) return applyDeploy(draft, facts, deploy, options);
     draft.remarks.push(
       'No deploy.yaml was found. Take the terms, scales, gains and default pose from params/env.yaml, or give --deploy.',
       'History in Isaac Lab is {layout: termMajor, order: oldestFirst, fill: first}.',
