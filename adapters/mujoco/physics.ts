@@ -176,6 +176,19 @@ export class Physics {
     this.mujoco.mj_setConst(this.model, this.data);
   }
 
+  /** Lets the geoms of these groups touch whatever is fixed to the world, whatever their contact settings. */
+  collideWithGround(groups: readonly number[]): void {
+    const { model } = this;
+    const ground = model.body_contype[0];
+    for (let geom = 0; geom < model.ngeom; geom++) {
+      if (!groups.includes(model.geom_group[geom])) continue;
+      model.geom_conaffinity[geom] |= ground;
+      model.body_conaffinity[model.geom_bodyid[geom]] |= ground;
+    }
+    // The middle phase searches trees that were compiled without these geoms.
+    model.opt.disableflags |= this.mujoco.mjtDisableBit.mjDSBL_MIDPHASE.value;
+  }
+
   close(): void {
     this.data.delete();
     this.model.delete();

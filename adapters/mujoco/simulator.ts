@@ -21,6 +21,10 @@ const schema = z.strictObject({
     .min(0)
     .default(0)
     .describe("How far beyond its joint's range the position target of a torque motor may lie"),
+  groundContactGroups: z
+    .array(z.int().min(0).max(5))
+    .default([])
+    .describe('Geom groups that are made to collide with the ground, so that a robot with feet-only contacts can lie'),
   resetNoise: z
     .strictObject({ position: spread, velocity: spread })
     .prefault({})
@@ -94,6 +98,7 @@ class MujocoSimulator implements Simulator {
       throw new InputError('the scene has no such signal', { field: `simulator.sensorNoise.${name}`, fix });
     });
     if (config.massScale !== 1 || config.frictionScale !== 1) physics.scale(config.massScale, config.frictionScale);
+    if (config.groundContactGroups.length > 0) physics.collideWithGround(config.groundContactGroups);
     physics.reset(this.#keyframe);
     this.restCommand = Float64Array.from(physics.data.ctrl);
 

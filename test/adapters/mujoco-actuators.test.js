@@ -92,6 +92,23 @@ describe('the MuJoCo simulator', () => {
   });
 });
 
+it.each([
+  [[3], 0.1],
+  [[2], 0.2 - 9.81 / 2],
+])('a body that has no contacts, with groundContactGroups %j, drops to %d m', async (groundContactGroups, height) => {
+  const folder = scratch({
+    'scene.xml': `<mujoco><option timestep="0.001"/><worldbody><geom type="plane" size="0 0 1"/>
+      <body><joint name="z" type="slide"/><geom group="3" size="0.1" pos="0 0 0.2" contype="0" conaffinity="0"/></body>
+      </worldbody><actuator><motor joint="z"/></actuator></mujoco>`,
+  });
+  const config = mujoco.schema.parse({ type: 'mujoco', model: 'scene.xml', groundContactGroups });
+  const adapter = inProcessAdapter(
+    await mujoco.create(config, { rateHz: 1, resolvePath: (name) => `${folder}/${name}` }),
+  );
+  adapter.send(command(0));
+  expect(0.2 + adapter.frame.values[0]).toSatisfy((found) => Math.abs(found - height) < 0.01);
+});
+
 describe('a served simulator', () => {
   it.each(['motor', 'position kp="100" kv="1"'])(
     'only damps <%s> once a command with gains has expired',
