@@ -4,7 +4,7 @@ import { MODEL, percentile } from './fixture.js';
 import { go1ByHand } from './go1-by-hand.js';
 import { takeTurns, timingRobot } from './timing-robot.js';
 
-/** Throws unless a controller's commands are the policy's, so that none can win by doing less. */
+/** Throws unless a controller's commands are the policy's, so that all are timed on the same work. */
 async function checkCommands({ robot: { action }, recent }, { child, stderr }) {
   const act = await go1ByHand(MODEL);
   const clip = (value, i) => Math.min(Math.max(value, action.low[i]), action.high[i]);

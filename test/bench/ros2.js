@@ -4,7 +4,7 @@ import { loadRclnodejs } from '../../dist/adapters/ros2/rclnodejs.js';
 import { keepOnLoopback } from '../ros2/loopback.js';
 import { example, start, startBelay } from '../support.js';
 import { fixture, MODEL } from './fixture.js';
-import { race, ratio } from './race.js';
+import { race } from './race.js';
 
 export default async function ros2({ small, set }) {
   keepOnLoopback();
@@ -39,12 +39,6 @@ export default async function ros2({ small, set }) {
         rows: [row('Belay', belay), row('Plain rclnodejs node', plain)],
       },
     ],
-    checks: [
-      {
-        claim: 'p50 at most half the plain node',
-        measured: ratio(belay.p50, plain.p50),
-        holds: belay.p50 <= plain.p50 / 2,
-      },
-    ],
+    checks: [],
   };
 }

@@ -17,8 +17,10 @@ const results = {};
 for (const name of names) {
   console.error(`Measuring ${name}`);
   const measure = (await import(`./${name}.js`)).default;
+  const startMs = performance.now();
   const result = await measure({ small: values.small === true, set: values.set.flatMap((each) => ['--set', each]) });
   results[name] = result;
+  console.error(`${name} took ${Math.round((performance.now() - startMs) / 1000)} s`);
   if (result.skipped) {
     console.error(`Skipping ${name}: ${result.skipped}`);
     continue;

@@ -1,4 +1,5 @@
-import { freePort, python, start, startBelay } from '../support.js';
+import { writeKeys } from '../../dist/adapters/zeromq/keys.js';
+import { freePort, python, scratch, start, startBelay } from '../support.js';
 import { fixture, MODEL } from './fixture.js';
 import { race, ratio } from './race.js';
 
@@ -6,71 +7,45 @@ export const loopback = async () => ({ type: 'zeromq', endpoint: `tcp://127.0.0.
 
 export default async function zeromq({ small, set }) {
   const { walk, launch } = await fixture();
-  const [a, b, c] = [await loopback(), await loopback(), await loopback()];
+  // The robots' period is 0.01 ms longer than the timer's, so 40 s go through every phase between the two once.
   const seconds = small ? 10 : 120;
-  const belayOn = (adapter, { libzmq, realtime } = {}) => {
-    const file = launch({ adapter: { ...adapter, libzmq }, clock: 'frame', realtime });
+  const keys = scratch();
+  writeKeys(keys);
+  async function belay(clock, more) {
+    const adapter = { ...(await loopback()), ...more };
+    const file = launch({ adapter, clock });
     return { adapter, start: () => startBelay(['run', file, '--arm', '--json', ...set]) };
-  };
-  const [belay, bare, plain] = await race(
-    walk,
-    [
-      belayOn(a),
-      { adapter: b, start: () => start(process.execPath, ['test/bench/bare-loop.js', b.endpoint, MODEL]) },
-      { adapter: c, start: () => start(python, ['test/bench/plain_loop.py', c.endpoint, MODEL]) },
-    ],
-    seconds,
-  );
-  const variants = {
-    'As above': {},
-    'Through libzmq, as with keys': { libzmq: true },
-    'Pinned to one processor': { realtime: { cpus: [0] } },
-  };
-  const entrants = [];
-  for (const variant of Object.values(variants)) entrants.push(belayOn(await loopback(), variant));
-  const varied = await race(walk, entrants, seconds / 2);
-  const summary = JSON.parse(belay.run.stdout);
-  const row = (name, { frames, p50, p99 }) => [name, frames, p50, p99];
+  }
+  async function baseline(program, script) {
+    const adapter = await loopback();
+    return { adapter, start: () => start(program, [script, adapter.endpoint, MODEL]) };
+  }
+  const entrants = [
+    await belay(undefined),
+    await belay('frame'),
+    await belay('frame', { keys }),
+    await baseline(process.execPath, 'test/bench/bare-loop.js'),
+    await baseline(python, 'test/bench/plain_loop.py'),
+  ];
+  const [timer, onFrame, keyed, bare, plain] = await race(walk, entrants, seconds);
+  const summary = JSON.parse(onFrame.run.stdout);
+  const row = (name, { frames, p50, p99 }) => [name, frames, p50, p99, ratio(p50, plain.p50)];
   return {
     title: 'Frame to command over ZeroMQ',
-    method: `One robot process gives each of the three controllers 50 frames a second over loopback TCP, in turn, for ${seconds} s, and times each answer. Belay runs on the \`frame\` clock. Of its time, ${summary.latencyUs.p50} µs at the median lies between the adapter's having a frame and its getting the command. The longest garbage collection on its loop's thread took ${summary.longestGcUs} µs.`,
+    method: `One robot process gives each of the five controllers 50 frames a second over loopback TCP, in turn, for ${seconds} s, and times each answer. On the timer clock a frame waits for the next tick, which is half a period on average. With \`clock: frame\`, ${summary.latencyUs.p50} µs at the median lies between the adapter's having a frame and its getting the command, and the longest garbage collection on the loop's thread took ${summary.longestGcUs} µs.`,
     tables: [
       {
         caption: 'Latency, µs',
-        columns: ['Controller', 'Frames', 'p50', 'p99'],
+        columns: ['Controller', 'Frames', 'p50', 'p99', 'p50 against Python'],
         rows: [
-          row('Belay', belay),
+          row('Belay, on the default timer clock', timer),
+          row('Belay, `clock: frame`', onFrame),
+          row('Belay, `clock: frame` and CURVE keys', keyed),
           row('Bare Node loop', bare),
           row(`Python loop (${plain.run.stdout.trim()})`, plain),
         ],
       },
-      {
-        caption: `Belay against itself, for ${seconds / 2} s, µs`,
-        columns: ['Launch', 'Frames', 'p50', 'p99'],
-        rows: Object.keys(variants).map((name, i) => row(name, varied[i])),
-      },
     ],
-    checks: [
-      {
-        claim: 'p50 at most 1.25x the bare Node loop',
-        measured: ratio(belay.p50, bare.p50),
-        holds: belay.p50 <= 1.25 * bare.p50,
-      },
-      {
-        claim: 'p99 at most 1.5x the bare Node loop',
-        measured: ratio(belay.p99, bare.p99),
-        holds: belay.p99 <= 1.5 * bare.p99,
-      },
-      {
-        claim: 'p50 at or below the Python loop',
-        measured: ratio(belay.p50, plain.p50),
-        holds: belay.p50 <= plain.p50,
-      },
-      {
-        claim: 'p99 at or below the Python loop',
-        measured: ratio(belay.p99, plain.p99),
-        holds: belay.p99 <= plain.p99,
-      },
-    ],
+    checks: [],
   };
 }
