@@ -5,10 +5,18 @@ import type { Adapter, AdapterContext, Command, Frame, Robot } from '../types.js
 import { waitUntil } from '../wait.js';
 import { Connection } from './connection.js';
 import { checkEndpoint, type Endpoint } from './endpoint.js';
-import { decodeWelcome, encodeMessage, HELLO_INTERVAL_MS, type Hello, PROTOCOL_VERSION } from './handshake.js';
+import {
+  decodeWelcome,
+  encodeMessage,
+  GREETING_VERSION,
+  HELLO_INTERVAL_MS,
+  type Hello,
+  NEWEST_VERSION,
+  type Version,
+} from './handshake.js';
 import { Inbox } from './inbox.js';
 import type { ZeromqSettings } from './settings.js';
-import { decode, encodeCommand, Layout } from './wire.js';
+import { commandFault, decode, encodeCommand, Layout } from './wire.js';
 
 export async function connect(settings: ZeromqSettings, context: AdapterContext): Promise<Adapter> {
   const endpoint = checkEndpoint(settings, context);
@@ -61,11 +69,11 @@ class ZeromqAdapter implements Adapter {
 
   constructor(settings: ZeromqSettings, endpoint: Endpoint, context: AdapterContext) {
     const mode = context.dryRun ? 'observe' : context.lockstep ? 'lockstep' : 'realtime';
-    const hello: Hello = { mode, encoding: settings.encoding, rateHz: context.rateHz };
+    const hello: Hello = { mode, encoding: settings.encoding, rateHz: context.rateHz, maxVersion: NEWEST_VERSION };
     this.#settings = settings;
     this.#context = context;
     this.#address = endpoint.address;
-    this.#hello = encodeMessage('hello', hello);
+    this.#hello = encodeMessage('hello', GREETING_VERSION, hello);
     this.#connection = new Connection(settings, endpoint, context, {
       ready: () => this.#connection.send(this.#hello),
       refused: (why) => this.#block(`the connection was refused: ${why}`),
@@ -101,23 +109,34 @@ class ZeromqAdapter implements Adapter {
   }
 
   send(command: Command): void {
-    const inbox = this.#inbox as Inbox;
     if (!this.#welcomed || this.#context.dryRun) this.#countUnsent();
-    else {
-      const stamp = {
-        episode: inbox.episode,
-        sequence: ++this.#commands,
-        clockMs: inbox.robotClockMs(performance.now()),
-      };
-      this.#connection.send(encodeCommand(this.#settings.encoding, stamp, command), this.#countUnsent);
+    else this.#connection.send(this.#encode(command, ++this.#commands), this.#countUnsent);
+  }
+
+  encode(command: Command): void {
+    const { robot, layout } = this.#inbox as Inbox;
+    const refuse = (problem: string, fix: string) =>
+      new InputError(`the robot at ${this.#address} ${problem}`, { field: 'adapter', fix });
+    if (command.gains && !robot.action.gains) {
+      const needed = layout.version < 2 ? 'speak protocol version 2 and declare' : 'declare';
+      throw refuse('takes no gains', `Have it ${needed} action.gains, or remove the gains from the bundle`);
     }
+    if (!command.gains && robot.action.gains === 'required') {
+      throw refuse(
+        'requires gains, and the command has none',
+        'Give the bundle the kp and kd that it was trained with',
+      );
+    }
+    const fault = commandFault(command, layout.actionSize);
+    if (fault) throw refuse(`would drop the command: ${fault}`, "Check the bundle's action and gains");
+    this.#encode(command, this.#commands + 1);
   }
 
   reset(seed: number): void {
     const inbox = this.#inbox as Inbox;
     if (!inbox.robot.resettable || this.#context.dryRun) return;
     inbox.startEpisode((inbox.episode % 0xffff_ffff) + 1);
-    this.#reset = encodeMessage('reset', { episode: inbox.episode, seed });
+    this.#reset = encodeMessage('reset', inbox.layout.version, { episode: inbox.episode, seed });
     if (this.#welcomed) this.#connection.send(this.#reset);
   }
 
@@ -132,9 +151,18 @@ class ZeromqAdapter implements Adapter {
 
   async close(): Promise<void> {
     clearInterval(this.#timer);
-    if (this.#welcomed) this.#connection.send(encodeMessage('bye'));
+    if (this.#welcomed) this.#connection.send(encodeMessage('bye', (this.#inbox as Inbox).layout.version));
     this.#welcomed = false;
     this.#connection.close();
+  }
+
+  /** Every message has a new sequence number and the present time, so a tick's command can be sent many times. */
+  #encode(command: Command, sequence: number): Buffer | string {
+    const inbox = this.#inbox as Inbox;
+    const stamp = { episode: inbox.episode, sequence, clockMs: inbox.robotClockMs(performance.now()) };
+    // A robot drops a command with gains that it cannot take, and this one may be a stop.
+    const taken = inbox.robot.action.gains ? command : { ...command, gains: undefined };
+    return encodeCommand(this.#settings.encoding, stamp, taken, inbox.layout);
   }
 
   readonly #countUnsent = (): void => {
@@ -177,11 +205,11 @@ class ZeromqAdapter implements Adapter {
       // The robot takes us for its controller and we do not. Only a new connection brings a new welcome.
       else if (!this.#obstacle?.final) this.#connection.redial();
     } else if (message.type === 'otherVersion') {
-      const why = `it speaks protocol version ${message.version} and this Belay speaks ${PROTOCOL_VERSION}`;
+      const why = `it speaks protocol version ${message.version} and this Belay speaks up to ${NEWEST_VERSION}`;
       if (this.#welcomed) this.#drop('malformed', why);
       else this.#block(why, true);
     } else if (message.type === 'control' && message.name === 'welcome') {
-      this.#welcome(message.fields);
+      this.#welcome(message.fields, message.version);
     } else if (message.type === 'control' && message.name === 'refusal') {
       const { reason, retry } = message.fields;
       const text = typeof reason === 'string' ? reason.slice(0, 300).replace(/\p{Cc}/gu, ' ') : 'no reason given';
@@ -189,20 +217,21 @@ class ZeromqAdapter implements Adapter {
     } else this.#drop('malformed', message.type === 'malformed' ? message.why : 'a robot does not send its type');
   }
 
-  #welcome(fields: unknown): void {
+  #welcome(fields: unknown, version: Version): void {
     const { lockstep, dryRun, rateHz } = this.#context;
     try {
-      const robot = decodeWelcome(fields);
-      const { binaryFrameBytes } = new Layout(robot.signals, 0);
+      const robot = decodeWelcome(fields, version);
+      const layout = new Layout(robot, version);
+      const { binaryFrameBytes } = layout;
       if (binaryFrameBytes > this.#settings.maxMessageBytes) {
         throw new Error(`a frame needs ${binaryFrameBytes} bytes, more than adapter.maxMessageBytes`);
       }
-      if (this.#inbox && !isDeepStrictEqual(robot, this.robot)) {
+      if (this.#inbox && !(isDeepStrictEqual(robot, this.robot) && version === this.#inbox.layout.version)) {
         throw new Error('it differs from the one at the start of this run');
       }
       if (this.#inbox && !dryRun) this.#rejoin(this.#inbox, 2000 / rateHz);
       const maxDelayMs = lockstep ? Number.POSITIVE_INFINITY : this.#settings.maxDelayMs;
-      this.#inbox ??= new Inbox(robot, maxDelayMs, (cause) => this.#counts[cause]++);
+      this.#inbox ??= new Inbox(robot, layout, maxDelayMs, (cause) => this.#counts[cause]++);
       this.#inbox.restart();
       this.#welcomed = true;
       this.#obstacle = undefined;

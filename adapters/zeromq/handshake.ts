@@ -3,7 +3,13 @@ import { z } from 'zod';
 import { layOutSignals } from '../frame.js';
 import type { Robot } from '../types.js';
 
-export const PROTOCOL_VERSION = 1;
+/** The versions of the protocol that Belay speaks, at either end. The robot's welcome picks one for the connection. */
+export type Version = 1 | 2;
+export const NEWEST_VERSION = 2;
+/** A hello and a refusal come before that choice, so they are written in the version that every peer reads. */
+export const GREETING_VERSION = 1;
+export const isVersion = (version: number): version is Version => version === 1 || version === 2;
+
 /** Belay repeats its hello this often. That finds a restarted robot, and keeps other controllers out. */
 export const HELLO_INTERVAL_MS = 250;
 /** A controller that has been silent for this long may be replaced by another. */
@@ -18,6 +24,7 @@ export const helloSchema = z.object({
   mode: z.enum(['realtime', 'lockstep', 'observe']),
   encoding: z.enum(['binary', 'json']),
   rateHz: z.number().positive(),
+  maxVersion: z.int().min(1).optional(),
 });
 export type Hello = z.output<typeof helloSchema>;
 
@@ -40,14 +47,24 @@ const welcomeSchema = z.object({
   action: z.object({ names: z.array(name).min(1), low: bounds, high: bounds, discrete: z.boolean().default(false) }),
 });
 
-export function encodeMessage(type: string, fields: object = {}): string {
-  return JSON.stringify({ type, version: PROTOCOL_VERSION, ...fields });
+/** What version 2 adds to a welcome. In version 1 these are unknown keys, which may hold anything. */
+const actuatorsSchema = z.object({
+  action: z.object({
+    kinds: z.array(z.enum(['position', 'velocity', 'effort']).nullable()).optional(),
+    gains: z.enum(['optional', 'required']).optional(),
+  }),
+});
+
+export function encodeMessage(type: string, version: Version, fields: object = {}): string {
+  return JSON.stringify({ type, version, ...fields });
 }
 
 /** JSON writes an infinite bound as null, which is what the protocol wants. */
-export function encodeWelcome({ signals, ...robot }: Robot): string {
-  return encodeMessage('welcome', {
+export function encodeWelcome({ signals, action, ...robot }: Robot, version: Version): string {
+  const { names, low, high, discrete, kinds, gains } = action;
+  return encodeMessage('welcome', version, {
     ...robot,
+    action: { names, low, high, discrete, ...(version >= 2 && { kinds, gains }) },
     signals: signals.map(({ name, shape, elements, dtype }) => ({ name, shape, elements, dtype })),
   });
 }
@@ -60,12 +77,20 @@ function refuseRepeats(names: readonly string[], where: string): void {
   }
 }
 
-/** The robot that a welcome describes. Throws an error that names the field at fault. */
-export function decodeWelcome(message: unknown): Robot {
-  const result = welcomeSchema.safeParse(message);
+function parse<Schema extends z.ZodType>(schema: Schema, message: unknown): z.output<Schema> {
+  const result = schema.safeParse(message);
   if (!result.success) throw new Error(`${result.error.issues[0].path.join('.')}: ${result.error.issues[0].message}`);
-  const { signals, action, ...robot } = result.data;
+  return result.data;
+}
+
+/** The robot that a welcome describes. Throws an error that names the field at fault. */
+export function decodeWelcome(message: unknown, version: Version): Robot {
+  const { signals, action, ...robot } = parse(welcomeSchema, message);
   const { names, discrete } = action;
+  const actuators = version >= 2 ? parse(actuatorsSchema, message).action : {};
+  if (actuators.kinds && actuators.kinds.length !== names.length) {
+    throw new Error(`action.kinds has ${actuators.kinds.length} values for ${names.length} names`);
+  }
   refuseRepeats(names, 'action.names');
   for (const signal of signals) refuseRepeats(signal.elements ?? [], `the elements of ${signal.name}`);
   const [low, high] = (['low', 'high'] as const).map((side) => {
@@ -81,5 +106,5 @@ export function decodeWelcome(message: unknown): Robot {
       throw new Error(`action: the discrete element "${element}" needs whole numbers for low and high`);
     }
   });
-  return { ...robot, signals: layOutSignals(signals), action: { names, low, high, discrete } };
+  return { ...robot, signals: layOutSignals(signals), action: { names, low, high, discrete, ...actuators } };
 }

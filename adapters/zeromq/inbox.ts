@@ -1,7 +1,7 @@
 /** Decides which of a robot's frames may reach the policy. */
 import { createFrame } from '../frame.js';
 import type { Frame, Robot } from '../types.js';
-import { Layout, type WireFrame } from './wire.js';
+import type { Layout, WireFrame } from './wire.js';
 
 /** Two crystals differ by some 100 ppm, and NTP slews a clock by up to 500. */
 const MAX_CLOCK_DRIFT = 1e-3;
@@ -12,7 +12,6 @@ export type FrameDrop = 'repeated' | 'outOfOrder' | 'otherEpisode' | 'superseded
 
 export class Inbox {
   readonly frame: Frame;
-  readonly layout: Layout;
   /** The number of the episode whose frames are wanted. */
   episode = 0;
   /** The robot's clock in the newest frame that was delivered. */
@@ -27,12 +26,12 @@ export class Inbox {
 
   constructor(
     readonly robot: Robot,
+    readonly layout: Layout,
     /** Infinite in lockstep, where nothing moves while a frame travels. */
     readonly maxDelayMs: number,
     readonly drop: (cause: FrameDrop) => void,
   ) {
     this.frame = createFrame(robot.signals);
-    this.layout = new Layout(robot.signals, robot.action.names.length);
     this.#valueBytes = new Uint8Array(this.frame.values.buffer);
   }
 
@@ -86,6 +85,7 @@ export class Inbox {
       frame.truncated = next.truncated;
       this.#ended = this.robot.resettable && (next.terminated || next.truncated);
     }
+    if (next.appliedTick !== undefined) frame.appliedTick = next.appliedTick;
     frame.robotTimeS = next.timeS;
     frame.receivedMs = nowMs;
     frame.sequence++;

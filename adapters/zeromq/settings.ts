@@ -6,7 +6,7 @@ export const zeromqSchema = z
     endpoint: z
       .string()
       .default('tcp://127.0.0.1:5555')
-      .describe('Where the robot listens: tcp://HOST:PORT or ipc://PATH'),
+      .describe('Where the robot listens: tcp://HOST:PORT, ipc://PATH or ipc://@NAME'),
     encoding: z.enum(['binary', 'json']).default('binary').describe('How frames and commands are written'),
     keys: z.string().min(1).optional().describe('The folder of CURVE keys that `belay keygen` made'),
     insecure: z

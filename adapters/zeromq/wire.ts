@@ -1,7 +1,7 @@
 /** Frames and commands as bytes, in both encodings. docs/zeromq.md is the specification. Decoding never throws. */
 import { frameSize } from '../frame.js';
-import type { Command, Frame, Signal } from '../types.js';
-import { encodeMessage, PROTOCOL_VERSION } from './handshake.js';
+import type { Command, Frame, Robot, Signal, StopKind } from '../types.js';
+import { encodeMessage, isVersion, type Version } from './handshake.js';
 
 export type Encoding = 'binary' | 'json';
 
@@ -9,7 +9,11 @@ const MAGIC = 0xbe;
 const KIND = { frame: 1, command: 2 };
 const TERMINATED = 1;
 const TRUNCATED = 2;
-const HEADER_BYTES = 32;
+/** A binary command gives its stop as an index into this. */
+const STOPS: readonly (StopKind | undefined)[] = [undefined, 'backup', 'pose', 'zero', 'hold', 'damp'];
+const HEADER_BYTES: Record<Version, number> = { 1: 32, 2: 40 };
+/** In place of the tick of a command that has none, and of the last one applied before any was. */
+export const NO_TICK = -1;
 const OPEN_BRACE = 0x7b;
 
 /** What both directions carry. `clockMs` is always a reading of the robot's clock: a command echoes a frame's. */
@@ -24,6 +28,8 @@ export interface WireFrame extends Stamp {
   timeS: number;
   terminated: boolean;
   truncated: boolean;
+  /** Absent in version 1. */
+  appliedTick?: number;
   /** The float64 signals, then the uint8 signals. */
   payload: Uint8Array;
 }
@@ -37,58 +43,83 @@ type Fields = Record<string, unknown>;
 export type Decoded =
   | WireFrame
   | WireCommand
-  | { type: 'control'; name: string; fields: Fields }
+  | { type: 'control'; name: string; version: Version; fields: Fields }
   | { type: 'otherVersion'; version: number }
   | { type: 'malformed'; why: string };
 
-/** The sizes that a connection's frames and commands must have. */
+/** The version and the sizes that a connection's frames and commands must have. */
 export class Layout {
+  readonly signals: readonly Signal[];
+  readonly actionSize: number;
+  readonly headerBytes: number;
   readonly valueBytes: number;
   readonly payloadBytes: number;
 
   constructor(
-    readonly signals: readonly Signal[],
-    readonly actionSize: number,
+    { signals, action }: Robot,
+    readonly version: Version,
   ) {
+    this.signals = signals;
+    this.actionSize = action.names.length;
+    this.headerBytes = HEADER_BYTES[version];
     this.valueBytes = 8 * frameSize(signals, 'float64');
     this.payloadBytes = this.valueBytes + frameSize(signals, 'uint8');
   }
 
   get binaryFrameBytes(): number {
-    return HEADER_BYTES + this.payloadBytes;
+    return this.headerBytes + this.payloadBytes;
   }
 }
 
 const malformed = (why: string): Decoded => ({ type: 'malformed', why });
 const isFields = (value: unknown): value is Fields => typeof value === 'object' && value !== null;
 const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
+const isTick = (value: unknown): boolean => value === NO_TICK || isCount(value);
 
-function header(kind: number, flags: number, stamp: Stamp, last: number, payloadBytes: number): Buffer {
+interface Header extends Stamp {
+  kind: number;
+  /** A frame's end flags, or a command's stop. */
+  flags: number;
+  /** A frame's `timeS`, or a command's `validMs`. */
+  time: number;
+  /** A frame's `appliedTick`, or a command's `tick`. */
+  tick: number;
+}
+
+function encodeBinary(layout: Layout, header: Header, arrays: Float64Array[], tail?: Uint8Array): Buffer {
+  const size = arrays.reduce((sum, array) => sum + array.byteLength, layout.headerBytes + (tail?.length ?? 0));
   // ZeroMQ sends from this memory on its own thread, so no buffer is used twice. Small ones come from Node's pool.
-  const bytes = Buffer.allocUnsafe(HEADER_BYTES + payloadBytes);
-  bytes[0] = MAGIC;
-  bytes[1] = PROTOCOL_VERSION;
-  bytes[2] = kind;
-  bytes[3] = flags;
-  bytes.writeUInt32LE(stamp.episode, 4);
-  bytes.writeUInt32LE(stamp.sequence % 2 ** 32, 8);
-  bytes.writeUInt32LE(Math.floor(stamp.sequence / 2 ** 32), 12);
-  bytes.writeDoubleLE(stamp.clockMs, 16);
-  bytes.writeDoubleLE(last, 24);
+  const bytes = Buffer.allocUnsafe(size);
+  bytes.set([MAGIC, layout.version, header.kind, header.flags]);
+  bytes.writeUInt32LE(header.episode, 4);
+  bytes.writeBigUInt64LE(BigInt(header.sequence), 8);
+  bytes.writeDoubleLE(header.clockMs, 16);
+  bytes.writeDoubleLE(header.time, 24);
+  if (layout.version >= 2) bytes.writeBigInt64LE(BigInt(header.tick), 32);
+  let at = layout.headerBytes;
+  for (const array of arrays) for (const value of array) at = bytes.writeDoubleLE(value, at);
+  if (tail) bytes.set(tail, at);
   return bytes;
 }
 
-function writeValues(bytes: Buffer, values: Float64Array): Buffer {
-  for (let i = 0; i < values.length; i++) bytes.writeDoubleLE(values[i], HEADER_BYTES + 8 * i);
-  return bytes;
+/** Version 1 has no place for the gains, the stop or the tick. */
+export function encodeCommand(encoding: Encoding, stamp: Stamp, command: Command, layout: Layout): Buffer | string {
+  const { values, validMs } = command;
+  const { gains, stop, tick = NO_TICK }: Partial<Command> = layout.version >= 2 ? command : {};
+  if (encoding === 'json') {
+    const added = layout.version >= 2 && { tick, stop, gains: gains && { kp: [...gains.kp], kd: [...gains.kd] } };
+    return encodeMessage('command', layout.version, { ...stamp, validMs, values: [...values], ...added });
+  }
+  const header = { ...stamp, kind: KIND.command, flags: STOPS.indexOf(stop), time: validMs, tick };
+  return encodeBinary(layout, header, gains ? [values, gains.kp, gains.kd] : [values]);
 }
 
-export function encodeCommand(encoding: Encoding, stamp: Stamp, { values, validMs }: Command): Buffer | string {
-  if (encoding === 'json') return encodeMessage('command', { ...stamp, validMs, values: Array.from(values) });
-  return writeValues(header(KIND.command, 0, stamp, validMs, values.byteLength), values);
-}
-
-export function encodeFrame(encoding: Encoding, stamp: Stamp, frame: Frame, layout: Layout): Buffer | string {
+export function encodeFrame(
+  encoding: Encoding,
+  { appliedTick, ...stamp }: Stamp & { appliedTick: number },
+  frame: Frame,
+  layout: Layout,
+): Buffer | string {
   const { robotTimeS: timeS, terminated, truncated } = frame;
   if (encoding === 'json') {
     const entries = layout.signals.map(({ name, dtype, offset, size }) => [
@@ -97,12 +128,12 @@ export function encodeFrame(encoding: Encoding, stamp: Stamp, frame: Frame, layo
         ? Buffer.from(frame.bytes.subarray(offset, offset + size)).toString('base64')
         : Array.from(frame.values.subarray(offset, offset + size)),
     ]);
-    return encodeMessage('frame', { ...stamp, timeS, terminated, truncated, signals: Object.fromEntries(entries) });
+    const fields = { ...stamp, timeS, terminated, truncated, ...(layout.version >= 2 && { appliedTick }) };
+    return encodeMessage('frame', layout.version, { ...fields, signals: Object.fromEntries(entries) });
   }
   const flags = (terminated ? TERMINATED : 0) | (truncated ? TRUNCATED : 0);
-  const bytes = writeValues(header(KIND.frame, flags, stamp, timeS, layout.payloadBytes), frame.values);
-  bytes.set(frame.bytes, HEADER_BYTES + layout.valueBytes);
-  return bytes;
+  const header = { ...stamp, kind: KIND.frame, flags, time: timeS, tick: appliedTick };
+  return encodeBinary(layout, header, [frame.values], frame.bytes);
 }
 
 /** Without a `layout`, that is before the welcome, only control messages can be read. */
@@ -116,46 +147,73 @@ function stampFault({ episode, sequence, clockMs }: Stamp): string | undefined {
   return Number.isFinite(clockMs) ? undefined : 'clockMs must be a finite number';
 }
 
-function checkedFrame(frame: WireFrame): Decoded {
+/** Why no robot with so many actuators would take the command. */
+export function commandFault({ values, gains, stop, tick, validMs }: Command, size: number): string | undefined {
+  const areGains = (array: Float64Array) => array.length === size && array.every((x) => x >= 0 && x < Infinity);
+  if (!(Number.isFinite(validMs) && validMs > 0)) return 'validMs must be positive';
+  if (values.length !== size || !values.every(Number.isFinite)) return `values must be ${size} finite numbers`;
+  if (gains && !(areGains(gains.kp) && areGains(gains.kd))) {
+    return `kp and kd must each be ${size} finite numbers of at least 0`;
+  }
+  if (!STOPS.includes(stop)) return `stop must be one of ${STOPS.slice(1).join(', ')}`;
+  return tick === undefined || isTick(tick) ? undefined : 'tick must be a whole number, or -1';
+}
+
+function checkedFrame(frame: WireFrame, { version }: Layout): Decoded {
+  if (version >= 2 && !isTick(frame.appliedTick)) return malformed('appliedTick must be a whole number, or -1');
   const why = Math.abs(frame.timeS) === Number.POSITIVE_INFINITY ? 'timeS is infinite' : stampFault(frame);
   return why ? malformed(why) : frame;
 }
 
-function checkedCommand(command: WireCommand): Decoded {
-  if (!(Number.isFinite(command.validMs) && command.validMs > 0)) return malformed('validMs must be positive');
-  const why = command.values.every(Number.isFinite) ? stampFault(command) : 'a value is not finite';
+function checkedCommand(command: WireCommand, { actionSize }: Layout): Decoded {
+  const why = commandFault(command, actionSize) ?? stampFault(command);
+  if (command.tick === NO_TICK) command.tick = undefined;
   return why ? malformed(why) : command;
 }
 
+/** A frame or a command that came without a layout, or in another version than the layout's. */
+const unexpected = (version: Version, layout: Layout | undefined): Decoded =>
+  malformed(
+    layout ? `it is of version ${version}, and the welcome was of ${layout.version}` : 'data came before the welcome',
+  );
+
 function decodeBinary(bytes: Buffer, layout: Layout | undefined): Decoded {
-  if (bytes.length < HEADER_BYTES) return malformed(`${bytes.length} bytes are fewer than a header`);
-  if (bytes[1] !== PROTOCOL_VERSION) return { type: 'otherVersion', version: bytes[1] };
-  if (!layout) return malformed('data came before the welcome');
-  const kind = bytes[2];
-  const flags = bytes[3];
+  if (bytes.length < HEADER_BYTES[1]) return malformed(`${bytes.length} bytes are fewer than a header`);
+  const [, version, kind, flags] = bytes;
+  if (!isVersion(version)) return { type: 'otherVersion', version };
+  if (version !== layout?.version) return unexpected(version, layout);
   if (kind !== KIND.frame && kind !== KIND.command) return malformed(`kind ${kind} is unknown`);
-  if (flags > (TERMINATED | TRUNCATED)) return malformed(`flags ${flags} are unknown`);
-  const expected = kind === KIND.frame ? layout.binaryFrameBytes : HEADER_BYTES + 8 * layout.actionSize;
+  const mostFlags = kind === KIND.command && version >= 2 ? STOPS.length - 1 : TERMINATED | TRUNCATED;
+  if (flags > mostFlags) return malformed(`flags ${flags} are unknown`);
+  const { headerBytes, actionSize } = layout;
+  const hasGains = kind === KIND.command && version >= 2 && bytes.length > headerBytes + 8 * actionSize;
+  const expected = kind === KIND.frame ? layout.binaryFrameBytes : headerBytes + 8 * actionSize * (hasGains ? 3 : 1);
   if (bytes.length !== expected) return malformed(`it has ${bytes.length} bytes instead of ${expected}`);
   const episode = bytes.readUInt32LE(4);
-  const sequence = bytes.readUInt32LE(8) + bytes.readUInt32LE(12) * 2 ** 32;
+  const sequence = Number(bytes.readBigUInt64LE(8));
   const clockMs = bytes.readDoubleLE(16);
-  const last = bytes.readDoubleLE(24);
+  const time = bytes.readDoubleLE(24);
+  const tick = version >= 2 ? Number(bytes.readBigInt64LE(32)) : undefined;
   if (kind === KIND.command) {
-    const values = new Float64Array(layout.actionSize);
-    for (let i = 0; i < values.length; i++) values[i] = bytes.readDoubleLE(HEADER_BYTES + 8 * i);
-    return checkedCommand({ type: 'command', episode, sequence, clockMs, validMs: last, values });
+    const array = (index: number) =>
+      new Float64Array(actionSize).map((_, i) => bytes.readDoubleLE(headerBytes + 8 * (index * actionSize + i)));
+    const gains = hasGains ? { kp: array(1), kd: array(2) } : undefined;
+    const stop = version >= 2 ? STOPS[flags] : undefined;
+    const command = { values: array(0), gains, stop, tick, validMs: time };
+    return checkedCommand({ type: 'command', episode, sequence, clockMs, ...command }, layout);
   }
-  return checkedFrame({
+  const frame: WireFrame = {
     type: 'frame',
     episode,
     sequence,
     clockMs,
-    timeS: last,
+    timeS: time,
     terminated: (flags & TERMINATED) !== 0,
     truncated: (flags & TRUNCATED) !== 0,
-    payload: bytes.subarray(HEADER_BYTES),
-  });
+    appliedTick: tick,
+    payload: bytes.subarray(headerBytes),
+  };
+  return checkedFrame(frame, layout);
 }
 
 function decodeJson(bytes: Buffer, layout: Layout | undefined): Decoded {
@@ -165,16 +223,29 @@ function decodeJson(bytes: Buffer, layout: Layout | undefined): Decoded {
   } catch {
     return malformed('it is not valid JSON (write NaN as null)');
   }
-  const { type, version, episode, sequence, clockMs, values, validMs } = fields;
+  const { type, version, episode, sequence, clockMs } = fields;
   if (typeof type !== 'string' || typeof version !== 'number') return malformed('it needs a type and a version');
-  if (version !== PROTOCOL_VERSION) return { type: 'otherVersion', version };
-  if (type !== 'frame' && type !== 'command') return { type: 'control', name: type, fields };
-  if (!layout) return malformed('data came before the welcome');
+  if (!isVersion(version)) return { type: 'otherVersion', version };
+  if (type !== 'frame' && type !== 'command') return { type: 'control', name: type, version, fields };
+  if (version !== layout?.version) return unexpected(version, layout);
   const stamp = { episode, sequence, clockMs } as Stamp;
-  if (type === 'frame') return decodeJsonFrame(fields, stamp, layout);
-  if (!isNumbers(values, layout.actionSize)) return malformed(`values must be ${layout.actionSize} numbers`);
-  const numbers = Float64Array.from(values, (value) => value ?? Number.NaN);
-  return checkedCommand({ type, ...stamp, validMs: validMs as number, values: numbers });
+  return (type === 'frame' ? decodeJsonFrame : decodeJsonCommand)(fields, stamp, layout);
+}
+
+function decodeJsonCommand(fields: Fields, stamp: Stamp, layout: Layout): Decoded {
+  // Whatever is not the right count of numbers comes out empty, which the check refuses.
+  const array = (given: unknown) =>
+    Float64Array.from(isNumbers(given, layout.actionSize) ? given : [], (value) => value ?? Number.NaN);
+  const { gains, stop, tick }: Fields = layout.version >= 2 ? fields : {};
+  const { kp, kd }: Fields = isFields(gains) ? gains : {};
+  const command = {
+    values: array(fields.values),
+    gains: gains === undefined ? undefined : { kp: array(kp), kd: array(kd) },
+    stop,
+    tick,
+    validMs: fields.validMs,
+  } as Command;
+  return checkedCommand({ type: 'command', ...stamp, ...command }, layout);
 }
 
 function isNumbers(value: unknown, size: number): value is (number | null)[] {
@@ -204,5 +275,6 @@ function decodeJsonFrame(fields: Fields, stamp: Stamp, layout: Layout): Decoded 
       for (let i = 0; i < size; i++) payload.writeDoubleLE(given[i] ?? Number.NaN, 8 * (offset + i));
     }
   }
-  return checkedFrame({ type: 'frame', ...stamp, timeS, terminated, truncated, payload });
+  const appliedTick = layout.version >= 2 ? (fields.appliedTick as number) : undefined;
+  return checkedFrame({ type: 'frame', ...stamp, timeS, terminated, truncated, appliedTick, payload }, layout);
 }

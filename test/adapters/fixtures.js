@@ -85,3 +85,4 @@ export function signalOf({ robot, frame }, name) {
 }
 
 export const command = (values, validMs = 5000) => ({ values: Float64Array.from(values), validMs });
+export const gains = (kp, kd) => ({ kp: Float64Array.from(kp), kd: Float64Array.from(kd) });

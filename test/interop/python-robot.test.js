@@ -5,7 +5,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { Dealer } from 'zeromq';
 import { zeromq } from '../../adapters/zeromq/index.js';
 import { writeKeys } from '../../adapters/zeromq/keys.js';
-import { adapterContext, command, signalOf } from '../adapters/fixtures.js';
+import { adapterContext, command, gains, signalOf } from '../adapters/fixtures.js';
 import { operate, owned, PATIENT, set, whileAlive } from '../adapters/operate.js';
 import { example, freePort, python, root, scratch, start, until } from '../support.js';
 
@@ -70,6 +70,83 @@ describe.each(['binary', 'json'])('the Python robot in %s', (encoding) => {
     expect(position).toBeLessThan(1.5);
     expect(signalOf(adapter, 'camera').indexOf(255)).toBe(Math.floor((position + 5) * 1.6));
     await expect(open(endpoint, { lockstep: true })).rejects.toThrow(/hardware cannot run in lockstep/);
+  });
+});
+
+describe.each(['binary', 'json'])('the Python joint in %s', (encoding) => {
+  it('settles where its gains balance gravity, sinks when damped, and reports what it applied', async () => {
+    const endpoint = await newEndpoint();
+    const robot = await startSample('joint.py', endpoint, ['--simulated']);
+    const adapter = await open(endpoint, { lockstep: true }, { encoding });
+    expect(adapter.robot.action).toMatchObject({ kinds: ['position'], gains: 'required' });
+    expect(adapter.frame.appliedTick).toBe(-1);
+    let tick = 0;
+    async function settledAngle(more) {
+      for (let i = 0; i < 250; i++) {
+        await answered(adapter, () => adapter.send({ ...command([1]), tick, ...more }));
+        expect(adapter.frame.appliedTick).toBe(tick++);
+      }
+      return signalOf(adapter, 'joint_pos')[0];
+    }
+    const angle = await settledAngle({ gains: gains([4], [0.8]) });
+    expect(4 * (1 - angle)).toBeCloseTo(Math.sin(angle), 6);
+    expect(await settledAngle({ gains: gains([0], [0.4]), stop: 'damp' })).toBeCloseTo(0, 4);
+
+    for (const bad of [undefined, gains([-1], [0]), gains([1], [Number.NaN])]) {
+      adapter.send({ ...command([1]), tick, gains: bad });
+    }
+    await whileAlive(robot, () => robot.stderr.split('dropped').length > 3);
+    await answered(adapter, () => adapter.reset(0));
+    expect(adapter.frame.appliedTick).toBe(tick - 1);
+  });
+
+  it('passes on each kind of stop, and does not report a command that the robot ignored', async () => {
+    const endpoint = await newEndpoint();
+    const script = `
+import belay_link, joint
+class Choosy(joint.Joint):
+    def apply(self, command):
+        print(command.stop, flush=True)
+        return command.stop != "hold"
+belay_link.serve(Choosy(True), belay_link.arguments(None).parse_args())`;
+    const env = { PYTHONPATH: example('python', ''), PYTHONDONTWRITEBYTECODE: '1' };
+    const robot = owned(start(python, ['-c', script, '--endpoint', endpoint], { env }));
+    const adapter = await open(endpoint, { lockstep: true }, { encoding });
+    const applied = [];
+    for (const [tick, stop] of [undefined, 'backup', 'pose', 'zero', 'hold', 'damp'].entries()) {
+      await answered(adapter, () => adapter.send({ ...command([0]), gains: gains([1], [1]), stop, tick }));
+      applied.push(adapter.frame.appliedTick);
+    }
+    expect(applied).toEqual([0, 1, 2, 3, 3, 5]);
+    await until(() => robot.stdout.includes('damp'));
+    expect(robot.stdout).toBe('None\nbackup\npose\nzero\nhold\ndamp\n');
+  });
+});
+
+describe('the Python link, to a controller of version 1', () => {
+  async function greeted(file) {
+    const endpoint = await newEndpoint();
+    await startSample(file, endpoint, ['--simulated']);
+    const socket = new Dealer({ linger: 0 });
+    onTestFinished(() => socket.close());
+    socket.connect(endpoint);
+    await socket.send(JSON.stringify({ type: 'hello', version: 1, mode: 'lockstep', encoding: 'binary', rateHz: 50 }));
+    return { socket, answer: JSON.parse(await socket.receive()) };
+  }
+
+  it('speaks version 1', async () => {
+    const { socket, answer } = await greeted('robot.py');
+    expect(answer).toMatchObject({ type: 'welcome', version: 1 });
+    await socket.receive();
+    // Sequence 1, validMs 60 and the value 0.5.
+    await socket.send(Buffer.from(`be0102000000000001${'00'.repeat(21)}4e40000000000000e03f`, 'hex'));
+    const [frame] = await socket.receive();
+    expect([frame[1], frame.length, frame.readDoubleLE(40)]).toEqual([1, 32 + 24 + 16, 0.5]);
+  });
+
+  it('refuses if the robot requires gains', async () => {
+    const { answer } = await greeted('joint.py');
+    expect(answer).toMatchObject({ type: 'refusal', version: 1, reason: expect.stringMatching(/requires gains/) });
   });
 });
 

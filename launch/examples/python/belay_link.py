@@ -1,4 +1,4 @@
-"""The robot's end of Belay's ZeroMQ protocol, version 1. Copy this file into your project and implement `Robot`."""
+"""The robot's end of Belay's ZeroMQ protocol, versions 1 and 2. Copy this file and implement `Robot`."""
 
 import argparse
 import base64
@@ -8,7 +8,7 @@ import math
 import struct
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -17,8 +17,11 @@ import zmq
 from zmq.auth.certs import load_certificate
 from zmq.auth.thread import ThreadAuthenticator
 
-VERSION = 1
+VERSIONS = (1, 2)
 HEADER = struct.Struct("<BBBBIQdd")
+TICK = struct.Struct("<q")  # Follows the header from version 2 on.
+NO_TICK = -1
+STOPS = (None, "backup", "pose", "zero", "hold", "damp")
 MAGIC, FRAME, COMMAND = 0xBE, 1, 2
 LEASE_MS = 1000
 MAX_MESSAGE_BYTES = 1 << 20
@@ -34,12 +37,31 @@ class State:
     truncated: bool = False
 
 
+@dataclass
+class Gains:
+    """For each actuator, effort = kp * (target - position) - kd * velocity."""
+
+    kp: Sequence[float]
+    kd: Sequence[float]
+
+
+class Command(list[float]):
+    """One value for each of the action's names."""
+
+    def __init__(self, values: Iterable[float], gains: Gains | None = None, stop: str | None = None) -> None:
+        super().__init__(values)
+        #: None unless the description has action.gains, and never None if that is "required".
+        self.gains = gains
+        #: The kind of stop that the command belongs to, from STOPS. The values and gains already carry it out.
+        self.stop = stop
+
+
 class Robot(Protocol):
     #: The fields of the welcome: name, simulated, resettable, signals and action.
     description: dict[str, Any]
 
-    def apply(self, command: Sequence[float]) -> None:
-        """Takes a command that is whole, finite and in time."""
+    def apply(self, command: Command) -> bool | None:
+        """Takes a command that is whole, finite and in time. Return False if the robot ignores it."""
 
     def stop(self) -> None:
         """The deadman. Brings the robot to a safe rest until the next `apply`."""
@@ -57,10 +79,12 @@ class Peer:
     address: bytes
     mode: str
     encoding: str
+    version: int
     heard_ms: float
     episode: int = 0
     frames: int = 0
     commands: int = 0
+    applied_tick: int = NO_TICK
 
 
 def now_ms() -> float:
@@ -69,6 +93,26 @@ def now_ms() -> float:
 
 def finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
+
+
+def are_finite(values: Sequence[float], size: int, least: float = -math.inf) -> bool:
+    return len(values) == size and all(math.isfinite(value) and value >= least for value in values)
+
+
+def unpack_command(data: bytes, size: int) -> dict[str, Any]:
+    """Gives a binary command the fields of a JSON one."""
+    magic, version, kind, stop, *stamp = HEADER.unpack_from(data)
+    if (magic, kind) != (MAGIC, COMMAND):
+        raise ValueError
+    message = dict(zip(("episode", "sequence", "clockMs", "validMs"), stamp), type="command", version=version)
+    body = data[HEADER.size :]
+    if version == 2:
+        message.update(tick=TICK.unpack_from(body)[0], stop=STOPS[stop])
+        body = body[TICK.size :]
+    numbers = struct.unpack(f"<{len(body) // 8}d", body)
+    if version == 2 and len(numbers) == 3 * size:
+        return {**message, "values": numbers[:size], "gains": {"kp": numbers[size:-size], "kd": numbers[-size:]}}
+    return {**message, "values": numbers}
 
 
 class Link:
@@ -87,7 +131,7 @@ class Link:
                     address, *parts = self.socket.recv_multipart()
                     try:
                         message = self.parse(*parts)
-                    except (ValueError, KeyError, TypeError, OverflowError, RecursionError, struct.error):
+                    except (ValueError, LookupError, TypeError, OverflowError, RecursionError, struct.error):
                         print("dropped a malformed message", file=sys.stderr)
                     else:
                         self.handle(address, message)
@@ -113,25 +157,28 @@ class Link:
     def parse(self, data: bytes) -> dict[str, Any]:
         """Raises unless the message has every field that `handle` reads, each of the right type."""
         size = len(self.robot.description["action"]["names"])
-        message: dict[str, Any]
-        if data[:1] == b"{":
-            message = json.loads(data)
-        else:
-            magic, version, kind, _, *stamp = HEADER.unpack_from(data)
-            if (magic, kind) != (MAGIC, COMMAND):
-                raise ValueError
-            message = dict(zip(("episode", "sequence", "clockMs", "validMs"), stamp), type="command", version=version)
-            message["values"] = struct.unpack(f"<{size}d", data[HEADER.size :])
-        if message["version"] != VERSION:
+        message: dict[str, Any] = json.loads(data) if data[:1] == b"{" else unpack_command(data, size)
+        if message["version"] not in VERSIONS:
             return {"type": "other version"}
         if message["type"] == "command":
-            numbers = [*message["values"], *(message[key] for key in ("episode", "sequence", "clockMs", "validMs"))]
-            good = len(message["values"]) == size and all(map(math.isfinite, numbers)) and message["validMs"] > 0
+            added = message if message["version"] == 2 else {}
+            gains = Gains(added["gains"]["kp"], added["gains"]["kd"]) if "gains" in added else None
+            message["command"] = command = Command(message["values"], gains, added.get("stop"))
+            message["tick"] = tick = added.get("tick", NO_TICK)
+            stamp = [message[key] for key in ("episode", "sequence", "clockMs", "validMs")]
+            good = are_finite(command, size) and are_finite(stamp, 4) and message["validMs"] > 0
+            good = good and command.stop in STOPS and type(tick) is int and NO_TICK <= tick < 2**53
+            takes = self.robot.description["action"].get("gains")
+            if gains:
+                good = good and bool(takes) and are_finite(gains.kp, size, 0) and are_finite(gains.kd, size, 0)
+            else:
+                good = good and takes != "required"
         elif message["type"] == "reset":
             good = {type(message["episode"]), type(message["seed"])} == {int} and 0 <= message["episode"] < 2**32
         elif message["type"] == "hello":
             good = message["mode"] in ("realtime", "lockstep", "observe") and message["encoding"] in ("binary", "json")
-            good = good and message["rateHz"] > 0
+            good = good and message["rateHz"] > 0 and type(message.setdefault("maxVersion", message["version"])) is int
+            good = good and message["maxVersion"] >= 1
         else:
             good = message["type"] == "bye"
         if not good:
@@ -141,10 +188,11 @@ class Link:
     def handle(self, address: bytes, message: dict[str, Any]) -> None:
         peer, kind = self.controller, message["type"]
         if kind == "other version":
-            self.send(address, "refusal", reason=f"it speaks protocol version {VERSION}")
+            self.refuse(address, f"it speaks protocol versions up to {max(VERSIONS)}")
         elif peer is None or peer.address != address:
             if kind == "hello":
-                self.greet(Peer(address, message["mode"], message["encoding"], now_ms()), message["rateHz"])
+                version = min(message["maxVersion"], max(VERSIONS))
+                self.greet(Peer(address, message["mode"], message["encoding"], version, now_ms()), message["rateHz"])
         else:
             peer.heard_ms = now_ms()
             if kind == "command":
@@ -158,32 +206,38 @@ class Link:
                 self.controller = None
 
     def greet(self, peer: Peer, rate_hz: float) -> None:
-        if peer.mode != "observe" and self.controller and now_ms() - self.controller.heard_ms < LEASE_MS:
-            self.send(peer.address, "refusal", reason="another controller is driving it", retry=True)
+        if peer.version < 2 and self.robot.description["action"].get("gains") == "required":
+            self.refuse(peer.address, "it requires gains, which need protocol version 2. Update Belay")
+        elif peer.mode != "observe" and self.controller and now_ms() - self.controller.heard_ms < LEASE_MS:
+            self.refuse(peer.address, "another controller is driving it", retry=True)
         elif peer.mode == "lockstep" and not self.robot.description.get("simulated"):
-            self.send(peer.address, "refusal", reason="hardware cannot run in lockstep")
+            self.refuse(peer.address, "hardware cannot run in lockstep")
         elif peer.mode == "lockstep" and rate_hz != self.rate_hz:
-            self.send(peer.address, "refusal", reason=f"it steps at {self.rate_hz:g} Hz, not at {rate_hz:g} Hz")
+            self.refuse(peer.address, f"it steps at {self.rate_hz:g} Hz, not at {rate_hz:g} Hz")
         else:
             if peer.mode != "observe":
                 self.controller = peer
-            self.send(peer.address, "welcome", **self.robot.description)
+            self.send(peer.address, "welcome", peer.version, **self.robot.description)
             self.send_frame(peer)
 
-    def obey(self, peer: Peer, command: dict[str, Any]) -> None:
-        if command["sequence"] <= peer.commands or command["episode"] != peer.episode:
+    def obey(self, peer: Peer, message: dict[str, Any]) -> None:
+        if message["sequence"] <= peer.commands or message["episode"] != peer.episode:
             return
-        peer.commands = command["sequence"]
+        peer.commands = message["sequence"]
+        in_time = peer.mode == "lockstep" or 0 <= now_ms() - message["clockMs"] <= message["validMs"]
+        if in_time and self.robot.apply(message["command"]) is not False:
+            peer.applied_tick = message["tick"]
+            self.expires_ms = now_ms() + message["validMs"]
         if peer.mode == "lockstep":
-            self.robot.apply(command["values"])
             self.advance()
             self.halt()
-        elif 0 <= now_ms() - command["clockMs"] <= command["validMs"]:
-            self.robot.apply(command["values"])
-            self.expires_ms = now_ms() + command["validMs"]
 
-    def send(self, address: bytes, kind: str, **fields: Any) -> None:
-        text = json.dumps({"type": kind, "version": VERSION, **fields}, allow_nan=False)
+    def refuse(self, address: bytes, reason: str, retry: bool = False) -> None:
+        """Always in version 1, which every Belay reads."""
+        self.send(address, "refusal", 1, reason=reason, retry=retry)
+
+    def send(self, address: bytes, kind: str, version: int, /, **fields: Any) -> None:
+        text = json.dumps({"type": kind, "version": version, **fields}, allow_nan=False)
         self.socket.send_multipart([address, text.encode()])
 
     def send_frame(self, peer: Peer) -> None:
@@ -197,10 +251,14 @@ class Link:
             }
             stamp = {"episode": peer.episode, "sequence": peer.frames, "clockMs": now_ms()}
             ends = {"terminated": state.terminated, "truncated": state.truncated}
-            self.send(peer.address, "frame", **stamp, **ends, timeS=finite(state.time_s), signals=signals)
+            added = {"appliedTick": peer.applied_tick} if peer.version == 2 else {}
+            fields = {**stamp, **ends, **added, "timeS": finite(state.time_s), "signals": signals}
+            self.send(peer.address, "frame", peer.version, **fields)
             return
         flags = state.terminated | state.truncated << 1
-        header = HEADER.pack(MAGIC, VERSION, FRAME, flags, peer.episode, peer.frames, now_ms(), state.time_s)
+        header = HEADER.pack(MAGIC, peer.version, FRAME, flags, peer.episode, peer.frames, now_ms(), state.time_s)
+        if peer.version == 2:
+            header += TICK.pack(peer.applied_tick)
         numbers = [number for value in values.values() if not isinstance(value, bytes) for number in value]
         images = [value for value in values.values() if isinstance(value, bytes)]
         body = struct.pack(f"<{len(numbers)}d", *numbers)

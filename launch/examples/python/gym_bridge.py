@@ -2,11 +2,11 @@
 
 import importlib
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from belay_link import State, arguments, finite, serve
+from belay_link import Command, State, arguments, finite, serve
 
 
 def leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -61,7 +61,7 @@ class Bridge:
             "action": describe_action(env.action_space),
         }
 
-    def apply(self, command: Sequence[float]) -> None:
+    def apply(self, command: Command) -> None:
         space = self.env.action_space
         values = np.rint(command) if self.description["action"]["discrete"] else np.array(command)
         self.action = values.astype(space.dtype).reshape(space.shape)[()]

@@ -4,7 +4,7 @@ import random
 from collections.abc import Sequence
 from typing import Any
 
-from belay_link import State, arguments, serve
+from belay_link import Command, State, arguments, serve
 
 RAIL_M = 5.0
 PIXELS = 16
@@ -22,11 +22,11 @@ class Cart:
                 {"name": "reward", "shape": [1]},
                 {"name": "camera", "shape": [1, PIXELS, 1], "dtype": "uint8"},
             ],
-            "action": {"names": ["speed"], "low": [-1], "high": [1]},
+            "action": {"names": ["speed"], "low": [-1], "high": [1], "kinds": ["velocity"]},
         }
         self.position_m, self.speed_m_s, self.time_s = 2.0, 0.0, 0.0
 
-    def apply(self, command: Sequence[float]) -> None:
+    def apply(self, command: Command) -> None:
         # The robot keeps its own limits, whatever the controller promises.
         self.speed_m_s = max(-1.0, min(1.0, command[0]))
 

@@ -1,9 +1,11 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { Dealer, Router } from 'zeromq';
 import { zeromq } from '../../../adapters/zeromq/index.js';
 import { InputError, RunError } from '../../../input/errors.js';
-import { freePort, until } from '../../support.js';
+import { freePort, scratch, until } from '../../support.js';
 import { adapterContext, command, serveSlider, signalOf, slider } from '../fixtures.js';
 
 const message = (type, fields) => JSON.stringify({ type, version: 1, ...fields });
@@ -126,7 +128,7 @@ describe('starting', () => {
   });
 
   it.each([
-    [message('welcome', { ...WELCOME, version: 2 }), /speaks protocol version 2 and this Belay speaks 1/],
+    [message('welcome', { ...WELCOME, version: 3 }), /speaks protocol version 3 and this Belay speaks up to 2/],
     [message('welcome', { ...WELCOME, signals: [{ name: 'x', shape: [1e6, 1e6] }] }), /maxMessageBytes/],
     [message('refusal', { reason: 'battery low' }), /refused: battery low/],
   ])('fails with the cause on %s', async (greeting, cause) => {
@@ -146,6 +148,27 @@ describe('starting', () => {
     await serve(settings);
     await expect(serve(settings)).rejects.toThrow(RunError);
     await expect(open({ ...settings, endpoint: '127.0.0.1:5555' })).rejects.toThrow(InputError);
+  });
+});
+
+describe('an ipc endpoint', () => {
+  it.runIf(process.platform === 'linux')('that starts with @ is the abstract socket of that name', async () => {
+    const settings = { type: 'zeromq', endpoint: `ipc://@belay-test-${process.pid}` };
+    await scriptedRobot(settings);
+    const resolvePath = (path) => join(scratch(), path);
+    expect((await open({ ...settings, connectTimeoutMs: 5000 }, { resolvePath })).robot.name).toBe('bare');
+  });
+
+  it("is not served in place of a file or of a live robot's socket, but of a dead one's", async () => {
+    const folder = scratch({ 'launch.yaml': 'kept' });
+    const at = (name) => ({ type: 'zeromq', endpoint: `ipc://${join(folder, name)}` });
+    await expect(serve(at('launch.yaml'))).rejects.toThrow(/adapter.endpoint: .* is not a socket/);
+    expect(readFileSync(join(folder, 'launch.yaml'), 'utf8')).toBe('kept');
+    const first = await serve(at('robot'));
+    await expect(serve(at('robot'))).rejects.toThrow(/is in use/);
+    await first.close();
+    await until(() => serve(at('robot')).catch(() => {}));
+    expect((await open(at('robot'))).robot.name).toBe('slider');
   });
 });
 

@@ -48,6 +48,15 @@ describe('an endpoint', () => {
   ])('such as %s is refused', (endpoint) =>
     expect(() => checkEndpoint(parse({ endpoint }), adapterContext())).toThrow(/is not an endpoint/),
   );
+
+  it.each([
+    ['ipc://@', /names no socket/],
+    ['ipc://*', /names no socket/],
+    ['ipc://a\0b', /names no socket/],
+    [`ipc:///${'a'.repeat(107)}`, /has 108 bytes/],
+  ])('such as %j is refused', (endpoint, why) =>
+    expect(() => checkEndpoint(parse({ endpoint }), adapterContext())).toThrow(why),
+  );
 });
 
 describe('keys', () => {
