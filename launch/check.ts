@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { ActuatorKind } from '../adapters/types.js';
 import { InputError, RunError } from '../input/errors.js';
 import { BudgetStore } from '../runtime/budget-store.js';
 import { warmUp } from '../runtime/controller/warm-up.js';
-import { FrameWatch } from '../runtime/frame-watch.js';
 import { checkSettings } from '../runtime/session-settings.js';
+import { FrameWatch } from '../runtime/supervisor/frame-watch.js';
 import { createTick, type Deployment } from '../runtime/tick.js';
 import type { Timing } from '../runtime/timing.js';
 import { Memory } from '../shields/memory.js';
@@ -12,7 +13,7 @@ import type { Launch } from './launch-file.js';
 import { Cleanup, openRig } from './rig.js';
 
 export interface CheckReport {
-  robot: { name: string; simulated: boolean; signals: string[]; actuators: string[] };
+  robot: { name: string; simulated: boolean; signals: string[]; actuators: string[]; kinds: ActuatorKind[] };
   deployment: Deployment;
   timing: Timing;
   /** One decision on the robot's present frame, once warm. */
@@ -27,9 +28,10 @@ export async function checkLaunch(launch: Launch, options: ConnectOptions = {}):
   const cleanup = new Cleanup();
   try {
     const rigOptions = { ...options, operator: NO_OPERATOR, dryRun: true };
-    const { adapter, controller, world, settings } = await openRig(launch, rigOptions, cleanup);
+    const { adapter, loaded, world, settings } = await openRig(launch, rigOptions, cleanup);
+    const { controller } = loaded;
     const memory = new Memory();
-    const { timing, limits, commands, task } = checkSettings(settings, world, memory);
+    const { timing, limits, setpoints, task } = checkSettings(settings, world, memory);
     BudgetStore.read(launch.stateDir);
 
     const frames = new FrameWatch(adapter, timing);
@@ -41,24 +43,41 @@ export async function checkLaunch(launch: Launch, options: ConnectOptions = {}):
     if (problem()) throw new RunError(`The robot is not ready: ${problem()}`);
 
     const { input } = createTick(world, controller.deployment);
-    commands.follow(adapter.frame.values);
+    setpoints.follow(adapter.frame.values);
     input.values.set(adapter.frame.values);
     input.bytes.set(adapter.frame.bytes);
-    input.commands.set(commands.values);
+    input.commands.set(setpoints.values);
     input.remaining.set(task.accounts.map(({ remaining }) => remaining));
     limits.startingCommand(input.previousCommand, input.values);
-    const { failure, computeUs } = await warmUp(controller, {
+    const hasStart = (settings.sequences?.start ?? []).length > 0;
+    const outside = limits.outOfReach(input.previousCommand);
+    const { failure, computeUs, command } = await warmUp(controller, {
       world,
       memory,
       live: input,
       targetUs: 100 * timing.deadlineMs,
       blockMs: 20,
     });
-    if (failure) throw new InputError(`cannot act on the robot's present frame: ${failure}`, { field: 'policy' });
+    if (failure)
+      throw new InputError(`cannot act on the robot's present frame: ${failure}`, {
+        field: failure.includes('backup') ? 'backup' : 'policy',
+      });
 
-    const { shields, explorer } = controller.deployment;
+    const { shields, explorer, gains } = controller.deployment;
+    adapter.encode?.({
+      values: command,
+      gains: gains && { kp: Float64Array.from(gains.kp), kd: Float64Array.from(gains.kd) },
+      validMs: timing.commandValidMs,
+      tick: 0,
+    });
+
     const warnings = [
-      limits.state.explain(input),
+      limits.state.explain(input, !hasStart),
+      outside && !hasStart && `Belay will not arm: ${outside}`,
+      gains &&
+        !world.robot.simulated &&
+        (settings.limits.maxKp === undefined || settings.limits.maxKd === undefined) &&
+        'without limits.maxKp and limits.maxKd, a swapped-in bundle may bring any gains',
       task.settle(input),
       computeUs > 500 * timing.deadlineMs &&
         `a decision takes ${(computeUs / 1000).toFixed(1)} ms of the ${timing.deadlineMs} ms allowed`,
@@ -67,7 +86,13 @@ export async function checkLaunch(launch: Launch, options: ConnectOptions = {}):
         'exploration is on, and no conservative shield bounds what it may lose',
     ].filter((warning) => typeof warning === 'string');
     const { name, simulated, signals, action } = world.robot;
-    const robot = { name, simulated, signals: signals.map((signal) => signal.name), actuators: action.names };
+    const robot = {
+      name,
+      simulated,
+      signals: signals.map((signal) => signal.name),
+      actuators: action.names,
+      kinds: [...limits.kinds],
+    };
     return { robot, deployment: controller.deployment, timing, computeUs, warnings };
   } catch (error) {
     throw launch.locate(error);

@@ -37,7 +37,16 @@ export type { Plugin } from '../runtime/plugins.js';
 export type { RunEvent, RunHeader } from '../runtime/recorder/types.js';
 export type { Summary } from '../runtime/status.js';
 export type { EpisodeResult } from '../runtime/task.js';
-export { type Deployment, ENDS, MODES, PROBABILITY_KINDS, SOURCES, type Tick, VERDICTS } from '../runtime/tick.js';
+export {
+  type Deployment,
+  ENDS,
+  MODES,
+  PROBABILITY_KINDS,
+  SOURCES,
+  STOPS,
+  type Tick,
+  VERDICTS,
+} from '../runtime/tick.js';
 export type {
   Candidate,
   Shield,

@@ -130,8 +130,23 @@ export class Launch {
     const unattended = simulated && (episodes !== undefined || steps !== undefined);
     const eta = unshielded ? undefined : (shields.conservative as { eta?: number } | undefined)?.eta;
     const onFault = this.config.onFault ?? (unattended ? 'exit' : 'wait');
-    const { rehearse } = this.config.inference;
-    return { name, rateHz, clock, seed, commands, task, limits, episodes, steps, unshielded, eta, rehearse, onFault };
+    const { commandRateHz, stops, sequences, takeover, holdToRun } = this.config;
+    const supervisor = { commandRateHz, stops, sequences, takeover, holdToRun };
+    return {
+      name,
+      rateHz,
+      clock,
+      seed,
+      commands,
+      task,
+      limits,
+      episodes,
+      steps,
+      unshielded,
+      eta,
+      onFault,
+      ...supervisor,
+    };
   }
 
   /** Gives an error that names a field of the launch file its file and line. */

@@ -3,9 +3,9 @@ import type { Adapter, Logger } from '../adapters/types.js';
 import { prepareRuntime } from '../policies/model.js';
 import type { World } from '../policies/types.js';
 import { dropSpareControllerThread } from '../runtime/controller/thread.js';
-import { WorkerController } from '../runtime/controller/worker.js';
 import { checkSettings, type SessionSettings } from '../runtime/session-settings.js';
-import { Roster } from '../runtime/swap/roster.js';
+import { buildFromConfig, needsStandby } from '../runtime/supervisor/parts.js';
+import { ControllerLoader, type LoadedController } from '../runtime/swap/loader.js';
 import { type Accepted, acceptedFile } from '../runtime/swap/store.js';
 import { worldOf } from '../runtime/world.js';
 import { Memory } from '../shields/memory.js';
@@ -33,10 +33,10 @@ export class Cleanup {
 /** A robot and a controller that fit each other. Nothing has been sent. */
 export interface Rig {
   adapter: Adapter;
-  controller: WorkerController;
+  loaded: LoadedController;
   world: World;
   settings: SessionSettings;
-  roster: Roster;
+  loader: ControllerLoader;
   /** Set if the controller runs what an earlier run swapped in. */
   resumed: Accepted | undefined;
 }
@@ -47,8 +47,12 @@ export interface RigOptions extends ConnectOptions {
 }
 
 /** `--policy` says what to run, and so does a launch file whose bundles have changed since the last swap. */
-async function resume(launch: Launch, roster: Roster, log: Logger | undefined): Promise<Accepted | undefined> {
-  const accepted = launch.options.policy === undefined ? await roster.resumable() : undefined;
+async function resume(
+  launch: Launch,
+  loader: ControllerLoader,
+  log: Logger | undefined,
+): Promise<Accepted | undefined> {
+  const accepted = launch.options.policy === undefined ? await loader.resumable() : undefined;
   if (accepted === 'outdated') {
     log?.warn("the launch file's bundles have changed since the last swap, so the run starts with them");
     return undefined;
@@ -63,15 +67,18 @@ async function resume(launch: Launch, roster: Roster, log: Logger | undefined): 
 
 /** Loads the policy while it waits for the robot. A bad bundle is reported at once, whether or not the robot is there. */
 export async function openRig(launch: Launch, options: RigOptions, cleanup: Cleanup): Promise<Rig> {
-  const roster = new Roster(launch.controllerSpec, launch.stateDir);
-  const resumed = await resume(launch, roster, options.log);
+  const { config, controllerSpec, stateDir } = launch;
+  const { dryRun } = options;
+  const loader = new ControllerLoader(controllerSpec, stateDir, !dryRun && needsStandby(config, config.clock));
+  const resumed = await resume(launch, loader, options.log);
   cleanup.add({ close: dropSpareControllerThread });
   const giveUp = new AbortController();
   const abort = options.abort ? AbortSignal.any([options.abort, giveUp.signal]) : giveUp.signal;
-  const loading = WorkerController.load(roster.specOf(resumed?.active ?? {}));
+  const swappedIn = resumed?.active ?? {};
+  const loading = loader.load(swappedIn, { dryRun });
   loading.catch(() => giveUp.abort());
   const opening = (async () =>
-    openAdapter(launch, adapterContext(launch, { ...options, abort }, options.operator, options.dryRun)))();
+    openAdapter(launch, adapterContext(launch, { ...options, abort }, options.operator, dryRun)))();
   prepareRuntime();
   const outcomes = await Promise.allSettled([
     loading.then((each) => cleanup.add(each)),
@@ -82,6 +89,8 @@ export async function openRig(launch: Launch, options: RigOptions, cleanup: Clea
   const adapter = await opening;
   const settings = launch.sessionSettings(adapter.robot.simulated);
   const world = worldOf(adapter.robot, settings);
-  checkSettings(settings, world, new Memory());
-  return { adapter, world, settings, roster, resumed, controller: await (await loading).bind(world) };
+  const { limits } = checkSettings(settings, world, new Memory());
+  const loaded = cleanup.add(await loader.bind(await loading, swappedIn, world));
+  buildFromConfig(settings, world, limits, loaded.controller.deployment);
+  return { adapter, world, settings, loader, resumed, loaded };
 }

@@ -37,7 +37,7 @@ export async function runInTerminal(file: string, flags: RunFlags, options = ter
     log.info('disarmed: nothing is sent until it is armed, in the console or by `belay ctl arm`');
   const timer = setInterval(
     () => {
-      if (run.session.modes.mode === 'running') progress(progressLine(run.status()));
+      if (run.session.supervisor.machine.mode === 'running') progress(progressLine(run.status()));
     },
     process.stderr.isTTY ? 200 : 2001,
   );

@@ -14,6 +14,7 @@ import { openRecorder } from '../runtime/recorder/recorder.js';
 import type { RunHeader } from '../runtime/recorder/types.js';
 import { Session } from '../runtime/session.js';
 import type { Summary } from '../runtime/status.js';
+import type { Controllers } from '../runtime/supervisor/parts.js';
 import { Swapper } from '../runtime/swap/swapper.js';
 import { Memory } from '../shields/memory.js';
 import { type ConnectOptions, NO_OPERATOR, SILENT } from './connect.js';
@@ -30,7 +31,7 @@ export interface RunOptions extends ConnectOptions {
 
 const ARM_TIMEOUT_MS = 10_000;
 
-function headerOf(launch: Launch, { world, roster, resumed }: Rig, memory: Memory): RunHeader {
+function headerOf(launch: Launch, { world, loader, resumed }: Rig, memory: Memory): RunHeader {
   const { name, seed } = launch.config;
   const startedMs = performance.timeOrigin + performance.now();
   const stamp = new Date(startedMs).toISOString().replace(/[-:]|\.\d+/g, '');
@@ -41,7 +42,7 @@ function headerOf(launch: Launch, { world, roster, resumed }: Rig, memory: Memor
     startedMs,
     seed,
     world,
-    launch: launch.resolvedWith(roster.specOf(resumed?.active ?? {})),
+    launch: launch.resolvedWith(loader.specOf(resumed?.active ?? {})),
     launchFolder: launch.folder,
     versions: { belay: belayVersion(), node: process.versions.node, onnxruntime },
     memory: memory.toJSON(),
@@ -102,7 +103,8 @@ export class Run implements OperatorPort {
     const { log = SILENT } = options;
     const port = new EarlyOperator();
     const rig = await openRig(launch, { ...options, operator: port, dryRun: false }, cleanup);
-    const { adapter, world, controller, settings, roster, resumed } = rig;
+    const { adapter, world, loaded, settings, loader, resumed } = rig;
+    const { controller, standby } = loaded;
     const persistent = config.stateDir !== undefined || !world.robot.simulated;
     const store = persistent ? cleanup.add(await BudgetStore.open(launch.stateDir)) : undefined;
     const memory = store?.memory ?? new Memory();
@@ -113,28 +115,29 @@ export class Run implements OperatorPort {
       log.warn(`belay ctl will need --socket, even for an e-stop: ${messageOf(error)}`);
     }
     const recorder = cleanup.add(await openRecorder(config.recording, headerOf(launch, rig, memory)));
-    const session = new Session(settings, { adapter, world, controller, recorder, memory, store, log });
-    const first = { controller, lineup: resumed?.active ?? {} };
+    const session = new Session(settings, { adapter, world, controller, standby, recorder, memory, store, log });
     const swapper = cleanup.add(
-      new Swapper({ session, roster, first, resumed, config: config.swap, gate: gateOf(launch) }),
+      new Swapper({ session, loader, first: loaded, resumed, config: config.swap, gate: gateOf(launch) }),
     );
     const operator = new Operator(session, swapper);
 
     options.onSession?.(session);
     session.tick();
     // What goes wrong here goes wrong again on the first tick, where it becomes a fault with its reason in the log.
-    await warmUp(controller, {
-      world,
-      memory,
-      live: session.loop.record.input,
-      targetUs: 100 * session.timing.deadlineMs,
-      blockMs: 20,
-    });
+    const { input: live } = session.supervisor.record;
+    const warmUpOptions = { world, memory, live, targetUs: 100 * session.timing.deadlineMs, blockMs: 20 };
+    await Promise.all([warmUp(controller, warmUpOptions), standby && warmUp(standby, warmUpOptions)]);
     await swapper.succession.resume();
     const scheduler = new Scheduler(config.realtime, (message) => session.warn(message));
     scheduler.favourLoop();
-    scheduler.favourController(controller.thread);
-    session.on('deploy', ({ thread }) => scheduler.favourController(thread));
+    // Whatever the system refuses for the backup's thread, it has refused for the others, with a warning.
+    const backupScheduler = new Scheduler(config.realtime, () => {});
+    const favour = (each: Controllers) => {
+      scheduler.favourController(each.controller.thread);
+      backupScheduler.favourController(each.standby?.thread);
+    };
+    favour(loaded);
+    session.on('deploy', favour);
     if (config.clock !== 'lockstep') cleanup.add(session.statistics.watchGc());
     const onTimer = config.clock === 'realtime' && !adapter.stepsOnCommand;
     const phaseMs = onTimer ? await phaseOfFrames(adapter, session.timing.periodMs) : undefined;
@@ -154,13 +157,12 @@ export class Run implements OperatorPort {
 }
 
 /** Only ever leaves the first `disarmed`: it never overrules an operator who was quicker. */
-async function armWhenReady(session: Session, operator: Operator): Promise<void> {
+async function armWhenReady({ supervisor }: Session, operator: Operator): Promise<void> {
   const endMs = performance.now() + ARM_TIMEOUT_MS;
-  const { modes, loop } = session;
-  const waiting = () => modes.mode === 'disarmed' && modes.alarms === 0 && !session.stopping;
-  while (waiting() && loop.frames.problem(performance.now()) !== undefined && performance.now() < endMs)
-    await sleep(10);
+  const { machine } = supervisor;
+  const waiting = () => machine.state === 'disarmed' && machine.halts === 0;
+  while (waiting() && !supervisor.hasFrame && performance.now() < endMs) await sleep(10);
   if (!waiting()) return;
   const { ok, message } = await operator.request({ op: 'arm', who: 'the launch' });
-  if (!ok && waiting()) modes.fault(message);
+  if (!ok && waiting()) supervisor.fault(message);
 }

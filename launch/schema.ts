@@ -5,10 +5,11 @@ import type { Parts } from '../runtime/plugins.js';
 import { realtimeSchema } from '../runtime/realtime.js';
 import { recordingSchema } from '../runtime/recorder/recorder.js';
 import { setpointsSchema } from '../runtime/setpoints.js';
+import { supervisorShape } from '../runtime/supervisor/settings.js';
 import { swapSchema } from '../runtime/swap/settings.js';
 import { taskSchema } from '../runtime/task.js';
 import { CLOCKS } from '../runtime/timing.js';
-import { limitsSchema } from '../shields/limits.js';
+import { limitsSchema } from '../shields/limits-schema.js';
 import { consoleSchema } from './console/settings.js';
 
 export const LAUNCH_FORMAT_VERSION = 1;
@@ -77,6 +78,7 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
     commands: setpointsSchema.default({}).describe('What the operator asks the policy for, such as a velocity'),
     task: taskSchema.prefault({}),
     limits: limitsSchema.prefault({}),
+    ...supervisorShape,
     shields: z.strictObject(Object.fromEntries(shields.map(({ name, schema }) => [name, orOff(schema)]))).prefault({}),
     exploration: orOff(oneOf(explorers)),
     inference: z
@@ -87,10 +89,7 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
           .default(['cpu'])
           .describe('ONNX Runtime execution providers, in order of preference'),
         threads: z.int().min(1).max(256).default(1).describe('Threads for one model. One is fastest for small ones'),
-        rehearse: z
-          .boolean()
-          .default(true)
-          .describe('Go through a small policy and the loop just before each tick, to warm the caches'),
+        rehearse: z.boolean().optional().describe('Has no effect'),
       })
       .prefault({}),
     realtime: realtimeSchema.prefault({}),

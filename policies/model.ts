@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { isMainThread } from 'node:worker_threads';
 import { InputError, messageOf } from '../input/errors.js';
 import type { InferenceOptions } from './inference.js';
+import { beginNativeCall, endNativeCall } from './native-calls.js';
 
 const ELEMENT_TYPES = {
   1: ['float32', Float32Array],
@@ -120,6 +121,15 @@ export class Model {
     if (!statSync(path, { throwIfNoEntry: false })?.isFile()) {
       throw new InputError('no such file', { file: path, fix: 'Give the path of an ONNX model' });
     }
+    beginNativeCall();
+    try {
+      return new Model(path, await Model.#open(path, options));
+    } finally {
+      endNativeCall();
+    }
+  }
+
+  static async #open(path: string, options: InferenceOptions | undefined): Promise<NativeSession> {
     const session = new (loadRuntime().InferenceSession)();
     try {
       await session.loadModel(path, {
@@ -134,7 +144,7 @@ export class Model {
         fix: 'Check that the file is a whole ONNX model and that any external weights lie beside it',
       });
     }
-    return new Model(path, session);
+    return session;
   }
 
   /** A zeroed tensor for a port. Symbolic dimensions are 1 unless `dims` says otherwise. */
@@ -150,10 +160,20 @@ export class Model {
 
   /** `fetches` names the outputs wanted; a tensor there is filled in place, and null has a new one made. */
   run(feeds: Record<string, Tensor>, fetches: Record<string, Tensor | null>): Record<string, Tensor> {
-    return this.#session.run(feeds, fetches, QUIET);
+    beginNativeCall();
+    try {
+      return this.#session.run(feeds, fetches, QUIET);
+    } finally {
+      endNativeCall();
+    }
   }
 
   close(): void {
-    this.#session.dispose();
+    beginNativeCall();
+    try {
+      this.#session.dispose();
+    } finally {
+      endNativeCall();
+    }
   }
 }

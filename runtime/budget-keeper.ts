@@ -23,7 +23,7 @@ export class BudgetKeeper {
     this.#maxUnsaved = maxUnsavedSteps(rateHz);
     if (!store.crashed) return;
     store.memory.crashes[0]++;
-    for (const account of task.accounts) account.pay((this.#maxUnsaved + 1) * account.config.maxPerStep);
+    task.assumeLost(Math.ceil((SYNC_EVERY_MS / 1000) * rateHz) + this.#maxUnsaved + 1, this.#maxUnsaved + 1);
   }
 
   /** True if the next frame could put more steps at risk than a restart would charge for. */

@@ -1,12 +1,11 @@
 import { createHash } from 'node:crypto';
-import { constants, existsSync, mkdirSync, readFileSync, realpathSync } from 'node:fs';
+import { constants, existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
-import { createServer, type Server } from 'node:net';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { InputError, messageOf, RunError } from '../input/errors.js';
 import { Memory } from '../shields/memory.js';
-import { listenPrivately, socketFolder } from './private-socket.js';
+import { tryLock } from './file-lock.js';
 
 export const BUDGET_FORMAT_VERSION = 1;
 const SLOTS = ['budget.0.json', 'budget.1.json'];
@@ -51,7 +50,6 @@ export class BudgetStore {
   /** The count that was passed to the last `save` that has reached the file. */
   savedSteps = 0;
   readonly #files: FileHandle[];
-  readonly #lock: Server;
   readonly #lengths: number[];
   #sequence: number;
   #spending = false;
@@ -60,14 +58,13 @@ export class BudgetStore {
   #again = false;
   #syncing: Promise<unknown> | undefined;
 
-  private constructor(slots: (State | undefined | null)[], files: FileHandle[], lengths: number[], lock: Server) {
+  private constructor(slots: (State | undefined | null)[], files: FileHandle[], lengths: number[]) {
     const [newest] = slots.filter((slot) => slot != null).sort((a, b) => b.sequence - a.sequence);
     this.memory = new Memory(newest?.memory);
     this.crashed = newest?.spending === true || slots.includes(null);
     this.#sequence = newest?.sequence ?? 0;
     this.#files = files;
     this.#lengths = lengths;
-    this.#lock = lock;
   }
 
   /** What a folder holds, without taking it over. Throws if it cannot be read. */
@@ -83,22 +80,19 @@ export class BudgetStore {
   }
 
   static async open(folder: string): Promise<BudgetStore> {
-    const lock = createServer((socket) => socket.destroy()).unref();
+    const files: FileHandle[] = [];
     try {
       mkdirSync(folder, { recursive: true });
-      if (!(await listenPrivately(lock, join(socketFolder(), `${sha256(realpathSync(folder)).slice(0, 16)}.lock`)))) {
+      for (const name of SLOTS) files.push(await open(join(folder, name), constants.O_RDWR | constants.O_CREAT));
+      if (!files.every((file) => tryLock(file.fd))) {
         throw new RunError(
           `Another Belay is spending the budgets in ${folder}. Stop it, or give this one its own stateDir.`,
         );
       }
-      const slots = BudgetStore.read(folder);
-      const files = await Promise.all(
-        SLOTS.map((name) => open(join(folder, name), constants.O_RDWR | constants.O_CREAT)),
-      );
       const lengths = await Promise.all(files.map(async (file) => (await file.stat()).size));
-      return new BudgetStore(slots, files, lengths, lock);
+      return new BudgetStore(BudgetStore.read(folder), files, lengths);
     } catch (error) {
-      lock.close();
+      await Promise.allSettled(files.map((file) => file.close()));
       if (error instanceof InputError || error instanceof RunError) throw error;
       throw new InputError(`cannot keep budgets in ${folder}: ${messageOf(error)}`, { field: 'stateDir' });
     }
@@ -133,7 +127,6 @@ export class BudgetStore {
     this.sync();
     await this.#syncing;
     await Promise.allSettled(this.#files.map((file) => file.close()));
-    this.#lock.close();
   }
 
   async #drain(): Promise<void> {

@@ -4,8 +4,6 @@ import type { Timing } from './timing.js';
 export interface Ticker {
   /** `startMs` is on `performance.now()`; `lateMs` is how long after its due time the tick begins. */
   tick(startMs: number, lateMs: number): void;
-  /** Called shortly before a frame is due, by a clock that ticks on frames. */
-  rehearse?(): void;
 }
 
 export interface SteppedTicker extends Ticker {
@@ -82,9 +80,6 @@ export class RealTimeClock implements Clock {
   };
 }
 
-/** A rehearsal aims at the first of these before a frame is due, and is left out if its timer fires after the second. */
-const REHEARSAL_LEAD_MS = { aim: 1.6, least: 0.6 };
-
 /** Ticks as frames arrive, for the least delay, but never faster than the rate. A timer stands in for a silent robot. */
 export class FrameClock implements Clock {
   readonly #periodMs: number;
@@ -94,8 +89,6 @@ export class FrameClock implements Clock {
   /** So is one that comes before this, just after the timer's tick. */
   #quietUntilMs = -Infinity;
   #watchdog: NodeJS.Timeout | undefined;
-  #rehearsal: NodeJS.Timeout | undefined;
-  #frameDueMs = 0;
   #ticking = false;
 
   constructor(periodMs: number, ticker: Ticker) {
@@ -112,23 +105,13 @@ export class FrameClock implements Clock {
     if (receivedMs < this.#opensMs || receivedMs < this.#quietUntilMs || this.#ticking) return;
     this.#opensMs = Math.max(this.#opensMs + this.#periodMs, receivedMs + this.#periodMs / 2);
     this.#fire(receivedMs);
-    if (!this.#ticker.rehearse || !this.#watchdog) return;
-    this.#frameDueMs = receivedMs + this.#periodMs;
-    const waitMs = Math.round(this.#frameDueMs - REHEARSAL_LEAD_MS.aim - performance.now());
-    clearTimeout(this.#rehearsal);
-    if (waitMs > 0) this.#rehearsal = setTimeout(this.#rehearse, waitMs);
   }
 
   stop(): void {
     this.#opensMs = Infinity;
-    clearTimeout(this.#rehearsal);
     clearTimeout(this.#watchdog);
     this.#watchdog = undefined;
   }
-
-  readonly #rehearse = (): void => {
-    if (this.#frameDueMs - performance.now() >= REHEARSAL_LEAD_MS.least) this.#ticker.rehearse?.();
-  };
 
   /** After one lost frame the next is due in just under half a period, and must not be lost too. */
   #standIn(nowMs: number): void {

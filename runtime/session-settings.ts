@@ -1,12 +1,14 @@
 import { InputError } from '../input/errors.js';
 import type { World } from '../policies/types.js';
-import { Limits, type LimitsConfig } from '../shields/limits.js';
+import { Limits } from '../shields/limits.js';
+import type { LimitsConfig } from '../shields/limits-schema.js';
 import type { Memory } from '../shields/memory.js';
 import { Setpoints } from './setpoints.js';
+import type { SupervisorConfig } from './supervisor/settings.js';
 import { Task, type TaskConfig } from './task.js';
 import { type Timing, timingOf } from './timing.js';
 
-export interface SessionSettings {
+export interface SessionSettings extends SupervisorConfig {
   name: string;
   rateHz: number;
   clock: Timing['clock'];
@@ -20,8 +22,6 @@ export interface SessionSettings {
   /** The run ends after so many episodes or steps, whichever comes first. */
   episodes?: number;
   steps?: number;
-  /** False keeps the loop from rehearsing. */
-  rehearse?: boolean;
   /** Whether a fault ends the run once the robot is at rest, or waits for an operator. */
   onFault: 'exit' | 'wait';
 }
@@ -35,9 +35,9 @@ export function checkSettings(settings: SessionSettings, world: World, memory: M
     });
   }
   return {
-    timing: timingOf(settings.clock, settings.rateHz, settings.limits),
+    timing: timingOf(settings.clock, settings.rateHz, settings.limits, settings.commandRateHz),
     limits: new Limits(settings.limits, world, settings.unshielded),
-    commands: new Setpoints(settings.commands, world.robot),
+    setpoints: new Setpoints(settings.commands, world.robot),
     task: new Task(settings.task, world, memory),
   };
 }

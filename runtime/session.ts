@@ -1,28 +1,27 @@
 import { EventEmitter } from 'node:events';
 import type { Adapter, Logger } from '../adapters/types.js';
-import { messageOf } from '../input/errors.js';
+import { InputError } from '../input/errors.js';
 import type { World } from '../policies/types.js';
+import type { Limits } from '../shields/limits.js';
 import type { Memory } from '../shields/memory.js';
 import { BudgetKeeper } from './budget-keeper.js';
 import type { BudgetStore } from './budget-store.js';
 import { type Clock, createClock } from './clock.js';
-import type { ControllerLink } from './controller/link.js';
-import { Loop } from './loop.js';
-import { LoopRehearsal } from './loop-rehearsal.js';
-import { Modes } from './modes.js';
 import type { Recorder, RunEvent } from './recorder/types.js';
 import { checkSettings, type SessionSettings } from './session-settings.js';
 import type { Setpoints } from './setpoints.js';
 import { Statistics } from './statistics.js';
-import { actorOf, budgetsOf, type Status, type Summary } from './status.js';
-import { type EpisodeResult, STOPPED, type Task } from './task.js';
-import type { Tick } from './tick.js';
+import { actorOf, budgetsOf, commandOf, type Status, type Summary } from './status.js';
+import { buildFromConfig, type Controllers, type SupervisorObserver } from './supervisor/parts.js';
+import type { Row } from './supervisor/states.js';
+import { Supervisor } from './supervisor/supervisor.js';
+import type { EpisodeResult, Task } from './task.js';
+import type { Deployment, Tick } from './tick.js';
 import type { Timing } from './timing.js';
 
-export interface SessionParts {
+export interface SessionParts extends Controllers {
   adapter: Adapter;
   world: World;
-  controller: ControllerLink;
   recorder: Recorder;
   memory: Memory;
   /** Where `memory` is saved, if it is. */
@@ -35,27 +34,28 @@ interface SessionEvents {
   /** The record is reused: copy what you keep. */
   tick: [Tick];
   episode: [EpisodeResult];
-  /** A swap, a rollback or a revival has put another controller in charge. */
-  deploy: [ControllerLink];
+  /** A swap, a rollback or a reload has put another controller in charge. */
+  deploy: [Controllers];
   /** Everything that goes into the log besides ticks. */
   event: [RunEvent];
 }
 
-/** One run from its first tick to its summary: the loop, its clock and its books. It closes nothing that it was given. */
+/** One run from its first tick to its summary: the supervisor, its clock and its totals. It closes nothing that it was given. */
 export class Session extends EventEmitter<SessionEvents> {
-  readonly modes = new Modes();
-  readonly loop: Loop;
+  readonly supervisor: Supervisor;
   readonly task: Task;
-  readonly commands: Setpoints;
+  readonly setpoints: Setpoints;
   readonly timing: Timing;
   readonly statistics: Statistics;
   readonly keeper: BudgetKeeper | undefined;
-  /** Resolves when the run has ended and the robot has been sent the safe action. */
+  /** Resolves when the run has ended and the robot is at rest. */
   readonly ended: Promise<void>;
-  /** See `LoopObserver.rescue`. */
-  rescue: (reason: string) => boolean = () => false;
+  /** See `SupervisorObserver.rollBack`. */
+  rollBack: (reason: string) => boolean = () => false;
+  readonly #limits: Limits;
   readonly #clock: Clock;
-  #stopping = false;
+  /** The backup's own thread, until its failure has been reported. */
+  #standby: Controllers['standby'];
   #over = false;
   #end = () => {};
 
@@ -64,76 +64,81 @@ export class Session extends EventEmitter<SessionEvents> {
     readonly parts: SessionParts,
   ) {
     super();
-    const { adapter, world, controller, recorder, memory, store } = parts;
+    const { adapter, world, recorder, memory, store } = parts;
     const checked = checkSettings(settings, world, memory);
-    ({ task: this.task, commands: this.commands, timing: this.timing } = checked);
+    ({ task: this.task, setpoints: this.setpoints, timing: this.timing, limits: this.#limits } = checked);
     this.statistics = new Statistics(this.timing.periodMs);
     this.keeper = store && new BudgetKeeper(store, this.task, settings.rateHz);
-    const lockstep = settings.clock === 'lockstep';
-    const observer = {
-      tick: (tick: Tick) => this.#afterTick(tick),
-      episode: (result: EpisodeResult) => this.#afterEpisode(result),
-      trouble: () => recorder.failure ?? (lockstep ? store?.failure : this.keeper?.trouble),
-      rescue: (reason: string) => this.rescue(reason),
+    const observer: SupervisorObserver = {
+      tick: (tick) => this.#afterTick(tick),
+      episode: (result) => this.#afterEpisode(result),
+      transition: (from, to) => this.#afterTransition(from, to),
+      warn: (message) => this.warn(message),
+      trouble: () => recorder.failure ?? (settings.clock === 'lockstep' ? store?.failure : this.keeper?.trouble),
+      rollBack: (reason) => this.rollBack(reason),
     };
-    this.loop = new Loop(
-      { ...checked, adapter, world, memory, modes: this.modes, seed: settings.seed, observer },
-      controller,
+    const { seed, steps: maxSteps = Infinity } = settings;
+    this.supervisor = new Supervisor(
+      { ...checked, adapter, world, config: settings, memory, seed, maxSteps, observer },
+      parts,
     );
-    this.loop.maxSteps = settings.steps ?? Infinity;
-    const rehearsal = LoopRehearsal.of(this.loop, adapter, settings, world);
     const ticker = {
       tick: (startMs: number, lateMs: number) => this.tick(startMs, lateMs),
-      rehearse: rehearsal && (() => this.#rehearse(rehearsal)),
-      canStep: () => this.loop.canStep,
+      canStep: () => this.supervisor.canStep,
       mustWait: () => recorder.congested || (this.keeper?.behind === true && store?.failure === undefined),
     };
     this.#clock = createClock(this.timing, ticker, adapter.stepsOnCommand);
     this.ended = new Promise((resolve) => {
       this.#end = resolve;
     });
-    this.modes.onChange = () => this.#afterModeChange();
     this.task.onWarning = (message) => this.warn(message);
-    this.#announce(controller);
+    this.#announce(parts);
     if (store?.crashed)
       this.warn('the last run did not end in order, so its budgets were charged for what it may not have saved');
   }
 
   get stopping(): boolean {
-    return this.#stopping;
+    return this.supervisor.ending;
   }
 
   start(phaseMs?: number): void {
     if (this.#over) return;
     const { adapter } = this.parts;
     adapter.onFrame = () => this.#clock.wake(adapter.frame.receivedMs);
+    this.supervisor.start();
     this.#clock.start(phaseMs);
   }
 
-  /** One tick now, outside the clock: to look at the robot before the start, or to get an e-stop out at once. */
+  /** One tick now. The clock calls it, and so may whoever looks at the robot before the start. */
   tick(startMs = performance.now(), lateMs = 0): void {
     if (this.#over) return;
-    this.loop.tick(startMs, lateMs);
-    if (this.#stopping && this.modes.mode !== 'running' && this.loop.atRest) this.#finish();
+    this.supervisor.tick(startMs, lateMs);
+    if (this.supervisor.ended) this.#finish();
   }
 
-  /** Ends the episode, brings the robot to the safe action, and then ends the run. */
+  /** Ends the episode, brings the robot to rest, and then ends the run. */
   stop(reason: string): void {
-    this.#stopping = true;
-    // One more frame completes the last transition, unless the robot has none coming.
-    if (this.modes.mode === 'running' && this.task.open) this.task.requestedEnd = STOPPED;
-    else this.modes.pause(reason);
+    this.supervisor.end(reason);
+  }
+
+  /** Throws an `InputError` unless this deployment could take over from the present one. */
+  checkDeployment(deployment: Deployment): void {
+    if (!deployment.gains !== !this.supervisor.controller.deployment.gains) {
+      const problem = `it has ${deployment.gains ? '' : 'no '}gains, unlike the running policy`;
+      throw new InputError(problem, { fix: 'Give both bundles gains, or start a new run with this one' });
+    }
+    buildFromConfig(this.settings, this.parts.world, this.#limits, deployment);
   }
 
   /** Changes controller between two decisions. */
-  deploy(controller: ControllerLink, rampTicks: number): void {
-    this.loop.use(controller, rampTicks);
-    this.#announce(controller);
-    this.emit('deploy', controller);
+  deploy(controllers: Controllers, rampTicks: number): void {
+    this.supervisor.use(controllers, rampTicks);
+    this.#announce(controllers);
+    this.emit('deploy', controllers);
   }
 
   record(kind: string, details: object): void {
-    const event = { kind, timeMs: performance.timeOrigin + performance.now(), tick: this.loop.ticks, ...details };
+    const event = { kind, timeMs: performance.timeOrigin + performance.now(), tick: this.supervisor.ticks, ...details };
     this.parts.recorder.event(event);
     this.emit('event', event);
   }
@@ -145,28 +150,32 @@ export class Session extends EventEmitter<SessionEvents> {
 
   status(): Status {
     const { adapter, world } = this.parts;
-    const { deployment } = this.loop.controller;
+    const { deployment } = this.supervisor.controller;
     const { name, rateHz, eta } = this.settings;
-    const nowMs = performance.now();
-    const ages = adapter.signalAgesMs?.(nowMs);
+    const { mode, reason, state } = this.supervisor.machine;
+    const { frameAgeMs, ...switches } = this.supervisor.readings();
+    const ages = adapter.signalAgesMs?.(performance.now());
     return {
       name,
       robot: world.robot.name,
       simulated: world.robot.simulated,
       rateHz,
-      mode: this.modes.mode,
-      reason: this.modes.reason,
+      mode,
+      reason,
+      state,
+      ...switches,
+      ...commandOf(this.supervisor.record),
       bundle: deployment.bundle,
       bundleName: deployment.name,
-      ...actorOf(this.loop.record, deployment),
+      ...actorOf(this.supervisor.record, deployment),
       episode: this.task.episode,
       step: this.task.step,
       episodeReturn: this.task.episodeReturn,
-      deficit: eta === undefined ? undefined : { spent: this.loop.deficit, limit: eta },
-      commands: this.commands.status(),
+      deficit: eta === undefined ? undefined : { spent: this.supervisor.deficit, limit: eta },
+      commands: this.setpoints.status(),
       signals: world.robot.signals.map((signal, i) => ({
         name: signal.name,
-        ageMs: ages?.[i] ?? this.loop.frames.ageMs(nowMs),
+        ageMs: ages?.[i] ?? frameAgeMs,
       })),
       maxFrameAgeMs: this.timing.maxFrameAgeMs,
       ...this.#totals(),
@@ -174,7 +183,7 @@ export class Session extends EventEmitter<SessionEvents> {
   }
 
   summary(): Summary {
-    const { mode, reason, latched } = this.modes;
+    const { mode, reason, latched } = this.supervisor.machine;
     const { failure } = this.parts.recorder;
     return {
       ok: !latched && failure === undefined,
@@ -183,7 +192,7 @@ export class Session extends EventEmitter<SessionEvents> {
       episodes: this.statistics.episodes,
       costBudget: this.task.accounts[0]?.config.budget.episode ?? null,
       eta: this.settings.eta ?? null,
-      bundle: this.loop.controller.deployment.bundle,
+      bundle: this.supervisor.controller.deployment.bundle,
       seed: this.settings.seed,
       ...this.#totals(),
     };
@@ -206,16 +215,8 @@ export class Session extends EventEmitter<SessionEvents> {
     };
   }
 
-  /** An exception in a timer would end the process, and leave the robot with its last command. */
-  #rehearse(rehearsal: LoopRehearsal): void {
-    try {
-      if (this.modes.mode === 'running') rehearsal.run();
-    } catch (error) {
-      this.modes.fault(`the adapter failed: ${messageOf(error)}`);
-    }
-  }
-
-  #announce({ deployment }: ControllerLink): void {
+  #announce({ controller: { deployment }, standby }: Controllers): void {
+    this.#standby = standby;
     this.parts.recorder.deploy(deployment);
     this.statistics.watch(deployment.shields);
   }
@@ -230,6 +231,10 @@ export class Session extends EventEmitter<SessionEvents> {
         `the robot sends fewer frames than rateHz, so the policy runs slower than its ${this.settings.rateHz} Hz`,
       );
     }
+    if (this.#standby?.failure !== undefined) {
+      this.warn(`the backup can no longer stand in for the policy: ${this.#standby.failure}`);
+      this.#standby = undefined;
+    }
     this.emit('tick', tick);
   }
 
@@ -237,26 +242,28 @@ export class Session extends EventEmitter<SessionEvents> {
     const { episodes = Infinity, steps = Infinity } = this.settings;
     this.statistics.addEpisode(result);
     this.record('episode', result);
-    if (this.#stopping || this.statistics.episodeCount >= episodes || this.task.totalSteps >= steps)
-      this.stop('the run has ended');
+    if (this.statistics.episodeCount >= episodes || this.task.totalSteps >= steps) this.stop('the run has ended');
     this.emit('episode', result);
   }
 
-  #afterModeChange(): void {
-    const { mode, reason, latched } = this.modes;
+  #afterTransition(from: Row, to: Row): void {
+    const { mode, reason, latched } = this.supervisor.machine;
+    if (from.sends === 'operator' || to.sends === 'operator')
+      this.record('takeover', { active: to.sends === 'operator' });
+    if (this.settings.clock === 'lockstep' && to.sends !== 'stop') setImmediate(() => this.#clock.wake(0));
+    if (from.mode === mode) return;
     this.record('mode', { mode, reason });
-    // Later, so that the safe action goes out first.
+    // Later, so that the stop goes out first.
     if (latched) queueMicrotask(() => this.parts.log.warn(`${mode}: ${reason}`));
-    else if (!this.#stopping) queueMicrotask(() => this.parts.log.info(`${mode}: ${reason}`));
-    if (mode === 'fault' && this.settings.onFault === 'exit') this.#stopping = true;
-    if (mode === 'running' && this.settings.clock === 'lockstep') setImmediate(() => this.#clock.wake(0));
+    else if (!this.stopping) queueMicrotask(() => this.parts.log.info(`${mode}: ${reason}`));
+    if (mode === 'fault' && this.settings.onFault === 'exit') this.stop(reason);
   }
 
   #finish(): void {
     this.#over = true;
     this.#clock.stop();
     this.parts.adapter.onFrame = undefined;
-    this.loop.abandonEpisode();
+    this.supervisor.close();
     const { episodes: _, ...summary } = this.summary();
     this.record('summary', summary);
     this.#end();

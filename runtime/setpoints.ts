@@ -15,6 +15,11 @@ export const setpointsSchema = z.record(
       low: vector.optional(),
       high: vector.optional(),
       signal: z.string().optional().describe('A signal of the robot, such as a joystick, that the command follows'),
+      expiresS: z
+        .number()
+        .positive()
+        .optional()
+        .describe('What an operator sets lasts this long, then it is `value` again'),
     }),
   ]),
 );
@@ -24,13 +29,16 @@ export interface SetpointStatus {
   low?: number[];
   high?: number[];
   signal?: string;
+  expiresS?: number;
+  /** Set while an operator's value is in force that will expire. */
+  expiresInS?: number;
 }
 
 /** What the operator asks the policy for, such as a velocity. */
 export class Setpoints {
   readonly signals: Signal[];
   readonly values: Float64Array;
-  readonly #entries: (SetpointStatus & { name: string; offset: number; from: number | undefined })[];
+  readonly #entries: (SetpointStatus & { name: string; offset: number; from: number | undefined; untilMs: number })[];
 
   constructor(config: z.output<typeof setpointsSchema>, robot: Robot) {
     const entries = Object.entries(config).map(([name, each]) => ({
@@ -50,12 +58,16 @@ export class Setpoints {
         );
         throw new InputError(`the robot has no signal "${signal}"`, { field: `${field}.signal`, fix });
       }
+      if (signal !== undefined && entry.expiresS !== undefined) {
+        const fix = 'Remove it: a signal that stops coming is a fault, or takes its default';
+        throw new InputError('does not apply to a command that follows a signal', { field: `${field}.expiresS`, fix });
+      }
       if ([low.length, high.length, from?.size ?? value.length].some((size) => size !== value.length)) {
         throw new InputError(`low, high and the signal must each have ${value.length} elements, as value has`, {
           field,
         });
       }
-      return { ...entry, offset: this.signals[i].offset, from: from?.offset };
+      return { ...entry, offset: this.signals[i].offset, from: from?.offset, untilMs: Infinity };
     });
     for (const { name, value, offset } of this.#entries) {
       const problem = this.#problem(name, value);
@@ -84,15 +96,34 @@ export class Setpoints {
       )}`;
     const problem =
       entry.signal === undefined ? this.#problem(name, value) : `"${name}" follows the signal "${entry.signal}"`;
-    if (!problem) this.values.set(value, entry.offset);
-    return problem;
+    if (problem) return problem;
+    this.values.set(value, entry.offset);
+    entry.untilMs = performance.now() + 1000 * (entry.expiresS ?? Infinity);
+    return undefined;
+  }
+
+  /** Puts back the starting value of each setpoint whose time is up, and tells `onExpired`. */
+  expire(nowMs: number, onExpired: (name: string) => void): void {
+    for (const entry of this.#entries) {
+      if (nowMs < entry.untilMs) continue;
+      entry.untilMs = Infinity;
+      this.values.set(entry.value, entry.offset);
+      onExpired(entry.name);
+    }
   }
 
   status(): Record<string, SetpointStatus> {
     return Object.fromEntries(
-      this.#entries.map(({ name, value, low, high, signal, offset }) => [
+      this.#entries.map(({ name, value, low, high, signal, expiresS, untilMs, offset }) => [
         name,
-        { value: Array.from(this.values.subarray(offset, offset + value.length)), low, high, signal },
+        {
+          value: Array.from(this.values.subarray(offset, offset + value.length)),
+          low,
+          high,
+          signal,
+          expiresS,
+          expiresInS: untilMs < Infinity ? Math.max(0, untilMs - performance.now()) / 1000 : undefined,
+        },
       ]),
     );
   }

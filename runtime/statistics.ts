@@ -47,7 +47,7 @@ export class Statistics {
 
   add({ input, decision, outcome }: Tick): void {
     this.deadlineMisses += outcome.missedDeadline;
-    if (outcome.source === REPEAT) this.repeats++;
+    if (outcome.source === REPEAT && !outcome.missedDeadline) this.repeats++;
     if (outcome.lateUs > this.#lateUs) this.lateTicks++;
     if (input.end) return;
     if (outcome.decided)
@@ -67,10 +67,10 @@ export class Statistics {
     return Object.fromEntries(this.#shields.map((name, i) => [name, this.#overrides[i]]));
   }
 
-  /** The steps that each source took. */
-  get sources(): Record<'explorer' | 'baseline' | 'backup' | 'safe', number> {
-    const [explorer, baseline, backup, safe] = this.#steps;
-    return { explorer, baseline, backup, safe };
+  /** The steps that each source took. `repeat` and `operator` appear once they have taken one. */
+  get sources(): Record<'explorer' | 'baseline' | 'backup' | 'safe', number> & { repeat?: number; operator?: number } {
+    const [explorer, baseline, backup, safe, repeat, , operator] = this.#steps;
+    return { explorer, baseline, backup, safe, ...(repeat > 0 && { repeat }), ...(operator > 0 && { operator }) };
   }
 
   get latencyUs(): Record<'p50' | 'p99' | 'p999' | 'max', number> {

@@ -1,9 +1,11 @@
 import type { BasicStatus, Mode } from '../adapters/operator-port.js';
+import type { StopKind } from '../adapters/types.js';
 import type { CostAccount } from '../shields/cost-account.js';
 import type { SetpointStatus } from './setpoints.js';
 import type { Statistics } from './statistics.js';
+import type { State } from './supervisor/states.js';
 import type { EpisodeResult } from './task.js';
-import { type Deployment, SOURCES, type Tick, VERDICTS } from './tick.js';
+import { type Deployment, SOURCES, STOPS, type StoredGains, type Tick, VERDICTS } from './tick.js';
 
 export interface BudgetStatus {
   cost: string;
@@ -34,8 +36,17 @@ export interface Status extends BasicStatus, Totals {
   simulated: boolean;
   rateHz: number;
   bundleName: string;
-  /** Why the last command came from `source` and not from a bolder one. */
+  /** Why the last command came from `source` and not from the explorer or the policy. */
   why: string;
+  /** The supervisor's state, which says more than the mode. */
+  state: State;
+  /** The stop that the last command belonged to. */
+  stop?: StopKind;
+  /** Whether each switch is held, if the launch has it. */
+  holdToRun?: boolean;
+  takeover?: boolean;
+  /** The last command's, in the robot's order. */
+  gains?: StoredGains;
   step: number;
   episodeReturn: number;
   /** The conservative shield's budget, if it is on. */
@@ -81,4 +92,10 @@ export function actorOf({ decision, outcome }: Tick, { shields }: Deployment): {
       : [],
   );
   return { source: SOURCES[outcome.source], why: outcome.reason.get() || objections.join('; ') };
+}
+
+/** The stop and the gains that went with a tick's command. */
+export function commandOf({ outcome }: Tick): Pick<Status, 'stop' | 'gains'> {
+  const gains = Number.isFinite(outcome.kp[0]) ? { kp: [...outcome.kp], kd: [...outcome.kd] } : undefined;
+  return { stop: STOPS[outcome.stop] || undefined, gains };
 }

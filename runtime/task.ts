@@ -33,17 +33,15 @@ export interface EpisodeResult {
   end: 'terminated' | 'truncated' | 'stopped';
 }
 
-/** Keeps the score: rewards, costs against their budgets, and where episodes end. */
+/** Rewards, costs against their budgets, and where episodes end. */
 export class Task {
   readonly accounts: CostAccount[];
-  /** Steps of this episode, and of the run, whose outcome has been seen. */
-  step = 0;
+  /** Steps of this run whose outcome has been seen. */
   totalSteps = 0;
-  episodeReturn = 0;
   /** True between an episode's start and its end. */
   open = false;
   /** True from a policy's action until the frame after it has been paid for. */
-  owing = false;
+  rewardPending = false;
   /** Set to end the episode at the next frame. */
   requestedEnd = GOING_ON;
   /** Counts the steps that cost something, for whoever saves the budgets. */
@@ -56,6 +54,8 @@ export class Task {
   readonly #terminate: Rule | undefined;
   /** The episode's number, and 1 once it has begun. Both outlast the process. */
   readonly #episode: Float64Array;
+  /** The episode's steps and its return, which outlast it too. */
+  readonly #progress: Float64Array;
   readonly #resettable: boolean;
   readonly #warned = new Set<string>();
 
@@ -69,6 +69,10 @@ export class Task {
     this.#costs = costs.map(([name, { rule }]) => compileRule(rule, world, `task.costs.${name}.rule`));
     this.accounts = costs.map(([name, cost]) => new CostAccount(name, cost, memory));
     this.#episode = memory.block('episode', 2);
+    // State without this block does not say how far its episode has come, only that it has begun.
+    const unknown = !memory.blocks.has('episode.progress');
+    this.#progress = memory.block('episode.progress', 2);
+    if (unknown) this.step = this.#episode[1];
     this.#resettable = world.robot.resettable;
     if (this.#resettable) this.#advance();
   }
@@ -77,13 +81,32 @@ export class Task {
     return this.#episode[0];
   }
 
-  /** A robot that cannot be reset is still in the episode that an earlier run left, with its budget as spent. */
+  /** Steps of this episode whose outcome has been seen. Each step's random seed comes from it. */
+  get step(): number {
+    return this.#progress[0];
+  }
+
+  set step(step: number) {
+    this.#progress[0] = step;
+  }
+
+  get episodeReturn(): number {
+    return this.#progress[1];
+  }
+
+  /** A robot that cannot be reset goes on with the episode that an earlier run left: its steps, return and cost. */
   begin(): void {
-    if (!this.#episode[1]) for (const account of this.accounts) account.startEpisode();
-    this.#episode[1] = 1;
+    this.#claimEpisode();
     this.open = true;
-    this.step = 0;
-    this.episodeReturn = 0;
+  }
+
+  /** After a crash: counts steps that may have been taken and not saved, and charges the worst for `costly` of them. */
+  assumeLost(steps: number, costly: number): void {
+    if (!this.#resettable) {
+      this.#claimEpisode();
+      this.step += steps;
+    }
+    for (const account of this.accounts) account.pay(costly * account.config.maxPerStep);
   }
 
   /** Pays for the last step from the frame in `input`. Returns a reason to fault if a rule has no sound value. */
@@ -91,7 +114,7 @@ export class Task {
     let problem: string | undefined;
     input.reward = this.#reward?.(input) ?? 0;
     if (!Number.isFinite(input.reward)) problem = `task.reward came out as ${input.reward}`;
-    else this.episodeReturn += input.reward;
+    else this.#progress[1] += input.reward;
     let costly = false;
     for (let i = 0; i < this.accounts.length; i++) {
       const { name, config } = this.accounts[i];
@@ -127,6 +150,7 @@ export class Task {
     return frame.truncated || this.step >= (this.#config.maxSteps ?? Infinity) ? TRUNCATED : this.requestedEnd;
   }
 
+  /** Ends the episode and returns its totals. */
   finish(end: number, deficit: number): EpisodeResult {
     const [first] = this.accounts;
     const budget = first?.config.budget.episode;
@@ -146,8 +170,15 @@ export class Task {
     return result;
   }
 
+  #claimEpisode(): void {
+    if (this.#episode[1]) return;
+    this.#episode[1] = 1;
+    this.#progress.fill(0);
+    for (const account of this.accounts) account.startEpisode();
+  }
+
   #count(): void {
-    this.owing = false;
+    this.rewardPending = false;
     this.step++;
     this.totalSteps++;
   }

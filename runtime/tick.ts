@@ -5,10 +5,14 @@ import { createStruct, type Struct } from './struct.js';
 
 /** A record holds the index into each of these lists. */
 export const MODES = ['disarmed', 'running', 'paused', 'fault', 'estop'] as const;
-export const SOURCES = ['explorer', 'baseline', 'backup', 'safe', 'repeat', 'none'] as const;
+export const SOURCES = ['explorer', 'baseline', 'backup', 'safe', 'repeat', 'none', 'operator', 'sequence'] as const;
+export const STOPS = ['', 'backup', 'pose', 'zero', 'hold', 'damp'] as const;
 export const ENDS = ['', 'terminated', 'truncated', 'stopped'] as const;
 export const VERDICTS = ['admitted', 'changed', 'refused'] as const;
 export const PROBABILITY_KINDS = ['none', 'mass', 'density'] as const;
+
+/** `input.tick` while a controller is checked and warmed up. Those decisions are neither sent nor logged. */
+export const WARM_UP_TICK = -1;
 
 /** One policy with its estimators and shields, frozen. A swap starts the next deployment. Plain data. */
 export interface Deployment {
@@ -53,6 +57,9 @@ export function inputFields({ robot, commands, costs }: World) {
     bytes: { u8: frameSize(robot.signals, 'uint8') },
     commands: { f64: frameSize(commands, 'float64') },
     previousCommand: { f64: robot.action.names.length },
+    /** 1 if an operator takes this step, with `operatorCommand`. No policy acts. */
+    takeover: 'number',
+    operatorCommand: { f64: robot.action.names.length },
   } as const;
 }
 
@@ -60,7 +67,7 @@ export function decisionFields({ robot }: World, { spaces, shields }: Pick<Deplo
   return {
     /** Into `SOURCES`. */
     source: 'number',
-    /** Who made the boldest proposal of this tick. */
+    /** Who made the first proposal of this tick. */
     proposer: 'number',
     /** The ensemble member that proposed, or -1. */
     member: 'number',
@@ -74,7 +81,7 @@ export function decisionFields({ robot }: World, { spaces, shields }: Pick<Deplo
     /** `command` in the main policy's action space. */
     action: { f64: spaces.actionNames.length },
     command: { f64: robot.action.names.length },
-    /** Into `VERDICTS`: each shield's sternest of this tick. */
+    /** Into `VERDICTS`: each shield's strictest of this tick. */
     verdicts: { u8: shields.length },
     reasons: { texts: shields.length, bytes: 96 },
     /** Each shield's running figure after this step, such as the reward deficit; NaN if it has none. */
@@ -85,6 +92,7 @@ export function decisionFields({ robot }: World, { spaces, shields }: Pick<Deplo
 }
 
 export function outcomeFields({ robot, costs }: World) {
+  const gains = robot.action.gains ? robot.action.names.length : 0;
   return {
     /** Milliseconds since 1970: the run's start plus monotonic time, so it never jumps with the wall clock. */
     timeMs: 'number',
@@ -93,7 +101,7 @@ export function outcomeFields({ robot, costs }: World) {
     frameAgeMs: 'number',
     /** Into `MODES`. */
     mode: 'number',
-    /** Into `SOURCES`: `repeat` if no new frame had come, `none` if nothing was sent. */
+    /** Into `SOURCES`: `repeat` if no new frame or decision had come, `none` if nothing was sent. */
     source: 'number',
     /** 1 if the frame was a new state of an episode: a step if `end` is 0, else the episode's last frame. */
     inEpisode: 'number',
@@ -107,6 +115,13 @@ export function outcomeFields({ robot, costs }: World) {
     validMs: 'number',
     /** What the robot was sent. */
     command: { f64: robot.action.names.length },
+    /** The gains that went with it. NaN if there were none, and empty if the robot takes none. */
+    kp: { f64: gains },
+    kd: { f64: gains },
+    /** Into `STOPS`. */
+    stop: 'number',
+    /** The tick whose command the robot had last applied at this frame: -1 for none, NaN if it does not say. */
+    appliedTick: 'number',
     /** Each cost's total in this episode. */
     spent: { f64: costs.length },
     reason: { texts: 1, bytes: 256 },

@@ -1,5 +1,5 @@
 import { InputError } from '../input/errors.js';
-import type { LimitsConfig } from '../shields/limits.js';
+import type { LimitsConfig } from '../shields/limits-schema.js';
 
 export const CLOCKS = ['realtime', 'frame', 'lockstep'] as const;
 
@@ -8,6 +8,9 @@ export interface Timing {
   clock: (typeof CLOCKS)[number];
   periodMs: number;
   deadlineMs: number;
+  /** Between two commands, if they are sent faster than the ticks. */
+  commandPeriodMs?: number;
+  maxRepeats: number;
   maxMisses: number;
   maxFrameAgeMs: number;
   commandValidMs: number;
@@ -17,14 +20,17 @@ export interface Timing {
 
 /** A fast loop on an ordinary kernel is held up for this long now and then, so no default asks for less. */
 const SHORTEST_DEFAULT_MS = 50;
+/** No shield has judged a command for a second tick, so it is repeated for no longer than this. */
+const REPEAT_MS = 40;
 
-export function timingOf(clock: Timing['clock'], rateHz: number, limits: LimitsConfig): Timing {
+export function timingOf(clock: Timing['clock'], rateHz: number, limits: LimitsConfig, commandRateHz = rateHz): Timing {
   const periodMs = 1000 / rateHz;
   const {
     deadlineMs = 0.8 * periodMs,
     maxFrameAgeMs = Math.max(5 * periodMs, SHORTEST_DEFAULT_MS),
     commandValidMs = Math.max(5 * periodMs, SHORTEST_DEFAULT_MS),
     maxMisses = Math.max(5, Math.ceil(SHORTEST_DEFAULT_MS / periodMs)),
+    maxRepeats = Math.floor(REPEAT_MS / periodMs),
     lockstepTimeoutMs,
   } = limits;
   if (deadlineMs > periodMs) {
@@ -36,16 +42,22 @@ export function timingOf(clock: Timing['clock'], rateHz: number, limits: LimitsC
       fix: `Allow at least two periods, ${2 * periodMs} ms`,
     });
   }
-  const timing = { clock, periodMs, deadlineMs, maxMisses, maxFrameAgeMs, commandValidMs, resetTimeoutMs: 10_000 };
+  if (commandRateHz < rateHz) {
+    throw new InputError(`is below the rateHz of ${rateHz}`, { field: 'commandRateHz', fix: 'Raise it, or remove it' });
+  }
+  const commandPeriodMs = commandRateHz > rateHz ? 1000 / commandRateHz : undefined;
+  const timing = {
+    clock,
+    periodMs,
+    commandPeriodMs,
+    deadlineMs,
+    maxRepeats,
+    maxMisses,
+    maxFrameAgeMs,
+    commandValidMs,
+    resetTimeoutMs: 10_000,
+  };
   if (clock !== 'lockstep') return timing;
   // The world waits in lockstep, so the only late answer is one that never comes.
   return { ...timing, deadlineMs: lockstepTimeoutMs, maxFrameAgeMs: lockstepTimeoutMs, maxMisses: 1 };
-}
-
-/** Faster loops keep the caches warm by themselves, and have no time to spare. */
-const MAX_REHEARSED_HZ = 200;
-
-/** Whether a run on a clock goes through a tick's work just before the tick. */
-export function rehearses({ rateHz, rehearse = true }: { rateHz: number; rehearse?: boolean }): boolean {
-  return rehearse && rateHz <= MAX_REHEARSED_HZ;
 }

@@ -6,7 +6,7 @@ import type { CostConfig } from './cost-account.js';
 import type { Limits } from './limits.js';
 import type { Memory } from './memory.js';
 
-/** Who may act, in falling order of boldness. The safe action comes after these, and no shield is asked about it. */
+/** Belay tries the explorer, then the policy, then the backup. No shield is asked about the safe action after them. */
 export type Source = 'explorer' | 'baseline' | 'backup';
 
 /** One proposal, already within the limits. */
@@ -37,7 +37,7 @@ export interface Situation {
 /** Reasons are counted and grouped, so they are short and hold no changing numbers. */
 export type Verdict =
   | { kind: 'admitted' }
-  /** The next, less bold, source gets its turn. */
+  /** The next source is tried. */
   | { kind: 'refused'; reason: string }
   /** `command` takes the candidate's place, and the limits and every shield check it afresh. */
   | { kind: 'changed'; reason: string; command: ArrayLike<number> };

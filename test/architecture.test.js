@@ -30,7 +30,7 @@ it.each(LAYERS)('%s imports only from the layers before it', (layer) => {
   expect(imports.filter((each) => !allowed(each))).toEqual([]);
 });
 
-it('only the loop sends commands', () => {
+it("only the supervisor's output sends commands", () => {
   const senders = ['shields', 'runtime', 'offline', 'launch'].flatMap((layer) =>
     readdirSync(join(root, layer), { recursive: true })
       .filter(
@@ -38,5 +38,5 @@ it('only the loop sends commands', () => {
       )
       .map((file) => `${layer}/${file}`),
   );
-  expect(senders).toEqual(['runtime/loop.ts']);
+  expect(senders).toEqual(['runtime/supervisor/output.ts']);
 });

@@ -12,15 +12,18 @@ export function define(command: Command): void {
     const report = await checkLaunch(await Launch.load(file, flags), terminalOptions());
     const { robot, deployment, timing, computeUs } = report;
     for (const warning of report.warnings) log.warn(warning);
+    const actuators = [...new Set(robot.kinds)].map((kind) =>
+      counted(robot.kinds.filter((each) => each === kind).length, `${kind} actuator`),
+    );
     const lines = [
-      `robot     ${robot.name} (${robot.simulated ? 'simulated' : 'real'}), ${counted(robot.actuators.length, 'actuator')}`,
+      `robot     ${robot.name} (${robot.simulated ? 'simulated' : 'real'}), ${actuators.join(', ')}`,
       `signals   ${robot.signals.join(', ')}`,
       `policy    ${deployment.name} ${deployment.bundle.slice(0, 12)}, ${deployment.spaces.observationSize} observed`,
       `backup    ${deployment.backup?.slice(0, 12) ?? 'none: the safe action stands in'}`,
       `shields   ${deployment.shields.join(', ')}`,
       `explorer  ${deployment.explorer ?? 'none'}`,
       `timing    decides in ${Math.round(computeUs)} us; deadline ${timing.deadlineMs} ms, oldest frame ${timing.maxFrameAgeMs} ms, commands valid ${timing.commandValidMs} ms`,
-      `${file} is ready to run`,
+      `${file} ${report.warnings.length > 0 ? 'passes, with the warnings above' : 'is ready to run'}`,
     ];
     printResult(flags.json, report, lines.join('\n'));
   });

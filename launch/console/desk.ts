@@ -23,8 +23,8 @@ export class Desk {
   constructor(run: Run) {
     this.#run = run;
     this.actuators = run.session.parts.world.robot.action.names.slice(0, MAX_ACTUATORS);
-    const { mode, reason } = run.session.modes;
-    this.#keep({ kind: 'mode', timeMs: nowMs(), tick: run.session.loop.ticks, mode, reason });
+    const { mode, reason } = run.session.supervisor.machine;
+    this.#keep({ kind: 'mode', timeMs: nowMs(), tick: run.session.supervisor.ticks, mode, reason });
     run.session.on('event', (event) => this.#keep(event));
   }
 

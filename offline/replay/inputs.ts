@@ -25,7 +25,7 @@ function asLogged(setting: unknown, logged: unknown): boolean {
 export class Inputs {
   readonly world: World;
   readonly #input: TickInput;
-  readonly #commands: Setpoints | undefined;
+  readonly #setpoints: Setpoints | undefined;
   readonly #task: Task | undefined;
   #episode: number | undefined;
 
@@ -35,7 +35,7 @@ export class Inputs {
     const { reward, costs } = settings.task;
     this.world = worldOf(robot, settings);
     this.#input = createStruct(inputFields(this.world));
-    if (!asLogged(settings.commands, logged.commands)) this.#commands = new Setpoints(settings.commands, robot);
+    if (!asLogged(settings.commands, logged.commands)) this.#setpoints = new Setpoints(settings.commands, robot);
     // The order of the costs is their place in the input.
     if (!asLogged([reward, Object.entries(costs)], [logged.task?.reward, Object.entries(logged.task?.costs ?? {})]))
       this.#task = new Task(settings.task, this.world, new Memory(header.memory));
@@ -47,8 +47,11 @@ export class Inputs {
     for (const key of ['tick', 'episode', 'step', 'end', 'restart', 'rampTicks', 'reward'] as const)
       input[key] = logged[key];
     for (const key of ['values', 'bytes', 'previousCommand'] as const) input[key].set(logged[key]);
-    this.#commands?.follow(input.values);
-    input.commands.set(this.#commands?.values ?? logged.commands);
+    // A log from before takeovers has neither field.
+    input.takeover = logged.takeover ?? 0;
+    if (input.takeover) input.operatorCommand.set(logged.operatorCommand);
+    this.#setpoints?.follow(input.values);
+    input.commands.set(this.#setpoints?.values ?? logged.commands);
     const task = this.#task;
     if (!task) {
       input.costs.set(logged.costs);

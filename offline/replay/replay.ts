@@ -29,7 +29,7 @@ export interface ReplaySetup {
   most: number;
 }
 
-type Lineup = Pick<ControllerSpec, 'policy' | 'backup'>;
+type Bundles = Pick<ControllerSpec, 'policy' | 'backup'>;
 
 /** The loop's words for a tick that the controller never saw, and the session's for a start after a crash. */
 const NOT_ASKED = 'the controller was still busy';
@@ -45,9 +45,9 @@ export class Replay {
   readonly #inputs: Inputs;
   readonly #memory: Memory;
   readonly #clock: RecordedClock;
-  readonly #logged: Lineup & Record<string, unknown>;
+  readonly #logged: Bundles & Record<string, unknown>;
   /** The bundles that the run had at this point. */
-  #lineup: Lineup;
+  #bundles: Bundles;
   #deployment: Deployment | undefined;
   /** Built at a deployment's first decision, by when its swap has been read. */
   #open: { controller: ControllerLink; closeBundles(): void } | undefined;
@@ -64,8 +64,8 @@ export class Replay {
     this.#inputs = new Inputs(header, setup.settings);
     this.#memory = new Memory(header.memory);
     this.#clock = new RecordedClock(setup.tolerance);
-    this.#logged = header.launch as Lineup & Record<string, unknown>;
-    this.#lineup = this.#logged;
+    this.#logged = header.launch as Bundles & Record<string, unknown>;
+    this.#bundles = this.#logged;
     this.report = {
       runId: header.runId,
       deployments: 0,
@@ -103,8 +103,8 @@ export class Replay {
       this.#nextTick = event.tick;
       this.#inStep = false;
     } else if (event.kind === 'swap' && event.outcome === 'active') {
-      const { reference, backup = this.#lineup.backup } = event as RunEvent & Partial<Lineup>;
-      this.#lineup = { policy: reference as BundleReference, backup };
+      const { reference, backup = this.#bundles.backup } = event as RunEvent & Partial<Bundles>;
+      this.#bundles = { policy: reference as BundleReference, backup };
     } else if (event.kind === 'warning' && String(event.message).startsWith(AFTER_CRASH)) {
       // The crash was counted after the header had taken its copy of the memory.
       this.#memory.crashes[0]++;
@@ -140,7 +140,7 @@ export class Replay {
     controller.request(input, this.#memory);
     if (!logged) return;
     const replayed = controller.await(0) as Decision;
-    if (outcome.inEpisode && !input.end && !replayed.failure.get()) controller.accept(this.#memory);
+    if (outcome.inEpisode && !input.end && !input.takeover && !replayed.failure.get()) controller.accept(this.#memory);
     this.#compare(tick, logged, replayed, { logged: deployment, replayed: controller.deployment });
   }
 
@@ -165,16 +165,16 @@ export class Replay {
   /** The launch's bundles, but for those that a swap had replaced by then. */
   async #build(deployment: Deployment): Promise<ControllerLink> {
     const { spec: launched, parts, keepPolicy } = this.#setup;
-    const lineup = this.#lineup;
-    const swapped = (role: keyof Lineup) => !sameFiles(lineup[role], this.#logged[role]);
+    const inUse = this.#bundles;
+    const swapped = (role: keyof Bundles) => !sameFiles(inUse[role], this.#logged[role]);
     const spec = { ...launched, lockstep: true };
-    if (swapped('policy') && !keepPolicy) spec.policy = lineup.policy;
-    if (swapped('backup') && spec.backup && lineup.backup)
-      spec.backup = { ...lineup.backup, commands: spec.backup.commands };
+    if (swapped('policy') && !keepPolicy) spec.policy = inUse.policy;
+    if (swapped('backup') && spec.backup && inUse.backup)
+      spec.backup = { ...inUse.backup, commands: spec.backup.commands };
     // Only the log can say that the run skipped a bundle's samples.
     for (const role of ['policy', 'backup'] as const) {
       const reference = spec[role];
-      if (reference && lineup[role]?.skipSamples && sameFiles(reference, lineup[role]))
+      if (reference && inUse[role]?.skipSamples && sameFiles(reference, inUse[role]))
         spec[role] = { ...reference, skipSamples: true };
     }
     const bundles = await loadBundles(spec);
@@ -196,7 +196,7 @@ export class Replay {
       ['backup', 'backup'],
     ] as const) {
       const reference = spec[role];
-      if (!reference || !sameFiles(reference, this.#lineup[role]) || logged[key] === replayed[key]) continue;
+      if (!reference || !sameFiles(reference, this.#bundles[role]) || logged[key] === replayed[key]) continue;
       const files = reference.model ? `${reference.bundle} with ${reference.model}` : reference.bundle;
       say(`${files} has the hash ${replayed[key]?.slice(0, 12)}, not the logged ${logged[key]?.slice(0, 12)}`);
     }

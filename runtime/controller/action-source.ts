@@ -5,8 +5,8 @@ import type { Candidate, Source } from '../../shields/types.js';
 export class ActionSource implements Candidate {
   readonly command: Float64Array;
   readonly action: Float64Array;
-  /** The chance that this source is asked, once the bolder ones have passed. */
-  chance = 1;
+  /** The probability that this source is asked, if none before it was admitted. */
+  probability = 1;
   /** Undefined until it has been screened in this tick. */
   admitted: boolean | undefined;
   readonly #propose: () => Proposal;

@@ -56,7 +56,10 @@ export async function assemble(
   world: World,
   memory: Memory,
 ): Promise<Assembly> {
-  const main = { bundle: bundles.main, policy: bundles.main.bind(world) };
+  const main = {
+    bundle: bundles.main,
+    policy: bundles.main.bind(world, spec.asBackup && { role: 'backup', ...spec.asBackup }),
+  };
   const backup = bundles.backup && {
     bundle: bundles.backup,
     policy: bundles.backup.bind(world, { role: 'backup', commands: spec.backup?.commands }),

@@ -9,7 +9,7 @@ import { type Random, seededRandom } from '../../policies/random.js';
 import type { Policy, Proposal, World } from '../../policies/types.js';
 import type { ShieldStack, Witness } from '../../shields/stack.js';
 import type { Candidate, Situation, Source } from '../../shields/types.js';
-import { type Decision, SOURCES, type TickInput, VERDICTS } from '../tick.js';
+import { type Decision, SOURCES, type TickInput, VERDICTS, WARM_UP_TICK } from '../tick.js';
 import { ActionSource } from './action-source.js';
 import { Propensity } from './propensity.js';
 
@@ -23,7 +23,7 @@ export interface ControllerParts {
   lockstep: boolean;
 }
 
-/** Turns one tick's input into a decision: observe, propose, and hand down until the shields admit. */
+/** Turns one tick's input into a decision: observe, propose, and try the explorer, the policy and the backup until the shields admit one. */
 export class Controller {
   readonly #parts: ControllerParts;
   readonly #input: TickInput;
@@ -31,6 +31,7 @@ export class Controller {
   readonly #situation: Situation & ExplorerTurn;
   readonly #sources: ActionSource[];
   readonly #baseline: ActionSource;
+  readonly #backup: ActionSource | undefined;
   readonly #baselineCommand: Float64Array;
   readonly #safe: Candidate;
   readonly #propensity: Propensity;
@@ -51,7 +52,7 @@ export class Controller {
       baselineCommand: undefined,
       explored: undefined,
       refused: undefined,
-      // Seeded afresh for each step, so a missed tick or a shadow run does not shift all the draws after it.
+      // Each step has its own random seed, so a missed tick or a shadow run does not shift all the draws after it.
       random: () => {
         this.#random ??= seededRandom(parts.seed, input.episode, input.step);
         return this.#random();
@@ -66,7 +67,8 @@ export class Controller {
     this.#baselineCommand = new Float64Array(sizes.command);
     this.#sources = [this.#baseline];
     if (explorer) this.#sources.unshift(sourceOf('explorer', main, () => explorer.propose(situation)));
-    if (backup) this.#sources.push(sourceOf('backup', backup, () => backup.act(situation.random)));
+    this.#backup = backup && sourceOf('backup', backup, () => backup.act(situation.random));
+    if (this.#backup) this.#sources.push(this.#backup);
     this.#safe = { source: 'safe', command: new Float64Array(sizes.command), action: new Float64Array(sizes.action) };
     this.#propensity = new Propensity(stack, this.#sources, parts.world.robot.action.discrete);
   }
@@ -86,7 +88,8 @@ export class Controller {
     decision.logProbability = Number.NaN;
     try {
       this.#observe();
-      if (!this.#input.end) this.#act();
+      if (this.#input.takeover) this.#recordTakeover();
+      else if (!this.#input.end) this.#act();
       const { shields } = this.#parts.stack;
       decision.gauges[0] = Number.NaN;
       for (let i = 0; i < shields.length; i++) decision.gauges[i + 1] = shields[i].gauge?.() ?? Number.NaN;
@@ -120,28 +123,40 @@ export class Controller {
 
     let chosen: ActionSource | undefined;
     let first = true;
-    for (const each of this.#sources) {
-      if (each.source === 'explorer' && !(situation.random() < each.chance)) continue;
-      const proposal = each.proposal();
-      each.policy.toCommand(proposal.action, each.command);
-      if (first) this.#recordProposal(each);
+    for (const source of this.#sources) {
+      if (source.source === 'explorer' && !(situation.random() < source.probability)) continue;
+      const proposal = source.proposal();
+      source.policy.toCommand(proposal.action, source.command);
+      if (first) this.#recordProposal(source);
       first = false;
-      this.#requireFinite(each);
-      each.admitted = stack.screen(each, situation, this.#witness);
-      if (each.source === 'explorer') situation.explored = each;
-      if (each.admitted) {
-        chosen = each;
+      this.#requireFinite(source);
+      source.admitted = stack.screen(source, situation, this.#witness);
+      if (source.source === 'explorer') situation.explored = source;
+      if (source.admitted) {
+        chosen = source;
         break;
       }
-      if (each.source === 'baseline') situation.refused = each;
+      if (source.source === 'baseline') situation.refused = source;
     }
     const executed = chosen ?? this.#safe;
     if (!chosen) stack.retreat(executed, situation);
     this.#propensity.write(decision, executed, chosen, situation);
+    // A backup that cannot act is found before the first move and by every check, not when it is needed.
+    if (this.#backup && (this.#input.restart || this.#input.tick === WARM_UP_TICK)) this.#requireFinite(this.#backup);
     for (const shield of stack.shields) shield.commit?.(executed, situation);
     decision.source = SOURCES.indexOf(executed.source);
     decision.command.set(executed.command);
     decision.action.set(executed.action);
+  }
+
+  /** No shield judges a person's command, and nothing is charged for it. */
+  #recordTakeover(): void {
+    const decision = this.#decision;
+    decision.source = decision.proposer = SOURCES.indexOf('operator');
+    decision.command.set(this.#input.operatorCommand);
+    this.#parts.main.toAction(decision.command, decision.action);
+    decision.proposedCommand.set(decision.command);
+    decision.proposedAction.set(decision.action);
   }
 
   /** The baseline proposes on every tick, and so does a backup whose state would otherwise fall behind. */
@@ -149,14 +164,14 @@ export class Controller {
     const { explorer, stack, main } = this.#parts;
     const situation = this.#situation;
     const baseline = this.#baseline;
-    for (const each of this.#sources) {
-      each.newTick();
-      if (each.source === 'backup' && each.policy.recurrent) each.proposal();
+    for (const source of this.#sources) {
+      source.newTick();
+      if (source.source === 'backup' && source.policy.recurrent) source.proposal();
     }
     situation.baseline = baseline.proposal();
     situation.explored = situation.refused = undefined;
     if (!explorer) return;
-    this.#sources[0].chance = explorationChance(explorer.schedule, this.#input.step);
+    this.#sources[0].probability = explorationChance(explorer.schedule, this.#input.step);
     main.toCommand(situation.baseline.action, baseline.command);
     this.#recordProposal(baseline);
     this.#requireFinite(baseline);
@@ -165,21 +180,21 @@ export class Controller {
     this.#baselineCommand.set(baseline.command);
   }
 
-  #recordProposal(each: ActionSource): void {
-    const { action, member = -1 } = each.proposal();
-    this.#decision.proposer = SOURCES.indexOf(each.source);
+  #recordProposal(source: ActionSource): void {
+    const { action, member = -1 } = source.proposal();
+    this.#decision.proposer = SOURCES.indexOf(source.source);
     this.#decision.member = member;
     this.#decision.proposedAction.set(action);
-    this.#decision.proposedCommand.set(each.command);
+    this.#decision.proposedCommand.set(source.command);
   }
 
   /** Looks at the action itself, because a bundle's clip turns an infinity into a command that looks sound. */
-  #requireFinite(each: ActionSource): void {
-    const { action } = each.proposal();
+  #requireFinite(source: ActionSource): void {
+    const { action } = source.proposal();
     for (let i = 0; i < action.length; i++) {
       if (Number.isFinite(action[i])) continue;
       this.#witness(0, 'refused', 'not finite');
-      throw new Error(`the ${each.source} policy's action is not finite: element ${i} is ${action[i]}`);
+      throw new Error(`the ${source.source} policy's action is not finite: element ${i} is ${action[i]}`);
     }
   }
 

@@ -3,12 +3,12 @@ import type { BundleReference } from '../../policies/types.js';
 import type { Bundles } from './assemble.js';
 import type { ControllerSpec } from './spec.js';
 
-const same = (a: BundleReference, b: BundleReference) => a.bundle === b.bundle && a.model === b.model;
+export const sameReference = (a: BundleReference, b: BundleReference) => a.bundle === b.bundle && a.model === b.model;
 
 /** Loads the policy and its backup, once if they are the same bundle. */
 export async function loadBundles({ policy, backup, inference }: ControllerSpec): Promise<Bundles & { close(): void }> {
   const main = await loadBundle(policy, inference);
-  const other = backup && !same(policy, backup) ? await loadBundle(backup, inference) : undefined;
+  const other = backup && !sameReference(policy, backup) ? await loadBundle(backup, inference) : undefined;
   return {
     main,
     backup: backup && (other ?? main),

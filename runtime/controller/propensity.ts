@@ -10,16 +10,16 @@ const ROUNDING = 1e-9;
 /**
  * The probability of the executed action, given the state and the budgets, with overrides accounted for.
  *
- * It walks down the sources with the chance of getting that far. A source with finitely many actions has each of them
- * screened, which gives both its share of the executed action and the chance that it hands down. For a density the
- * chance of being refused is an integral that nobody has, so whatever depends on it is logged as having no probability.
+ * It walks down the sources with the probability of getting that far. A source with finitely many actions has each of them
+ * screened, which gives both its share of the executed action and the probability that it passes to the next. For a density the
+ * probability of being refused is an integral that nobody has, so whatever depends on it is logged as having no probability.
  */
 export class Propensity {
   readonly #stack: ShieldStack;
   readonly #sources: readonly ActionSource[];
   readonly #discrete: boolean;
   readonly #trial: Candidate;
-  /** What `#weigh` found: a source's share of the executed command, and its chance of being refused. */
+  /** What `#weigh` found: a source's share of the executed command, and its probability of being refused. */
   #share = Number.NaN;
   #refused = Number.NaN;
 
@@ -43,12 +43,12 @@ export class Propensity {
     let reach = 1;
     let mass = 0;
     for (let i = 0; i < this.#sources.length; i++) {
-      const each = this.#sources[i];
+      const source = this.#sources[i];
       if (reach === 0) return mass;
-      if (each.chance === 0) continue;
-      this.#weigh(each, executed.command, situation);
-      mass += reach * each.chance * this.#share;
-      reach *= 1 - each.chance * (1 - this.#refused);
+      if (source.probability === 0) continue;
+      this.#weigh(source, executed.command, situation);
+      mass += reach * source.probability * this.#share;
+      reach *= 1 - source.probability * (1 - this.#refused);
     }
     if (reach === 0) return mass;
     this.#stack.retreat(this.#trial, situation);
@@ -62,47 +62,47 @@ export class Propensity {
     const mayRefuse = this.#stack.shields.length > 0;
     let reach = 1;
     let density = 0;
-    for (const each of this.#sources) {
+    for (const source of this.#sources) {
       if (reach === 0) break;
-      if (each.chance === 0) continue;
-      if (each.source === 'explorer' && !each.hasProposed) return Number.NaN;
-      const { distribution } = each.proposal();
+      if (source.probability === 0) continue;
+      if (source.source === 'explorer' && !source.hasProposed) return Number.NaN;
+      const { distribution } = source.proposal();
       if (distribution.kind === 'finite') {
-        this.#weigh(each, chosen.command, situation);
+        this.#weigh(source, chosen.command, situation);
       } else {
-        if (distribution.kind === 'unknown' || (mayRefuse && each !== chosen) || each.source === 'backup')
+        if (distribution.kind === 'unknown' || (mayRefuse && source !== chosen) || source.source === 'backup')
           return Number.NaN;
-        density += reach * each.chance * Math.exp(distribution.logDensity(action));
+        density += reach * source.probability * Math.exp(distribution.logDensity(action));
         this.#refused = mayRefuse ? Number.NaN : 0;
       }
-      reach *= 1 - each.chance * (1 - this.#refused);
+      reach *= 1 - source.probability * (1 - this.#refused);
     }
     return density;
   }
 
-  #weigh(each: ActionSource, command: Float64Array, situation: Situation): void {
+  #weigh(source: ActionSource, command: Float64Array, situation: Situation): void {
     this.#share = Number.NaN;
     this.#refused = Number.NaN;
     // Planning is too dear to run only for the log, unless the actions are discrete and the log is what it is for.
-    if (each.source === 'explorer' && !each.hasProposed && !this.#discrete) return;
-    const { distribution, action } = each.proposal();
+    if (source.source === 'explorer' && !source.hasProposed && !this.#discrete) return;
+    const { distribution, action } = source.proposal();
     if (distribution.kind !== 'finite') return;
     let share = 0;
     let refused = 0;
     for (let i = 0; i < distribution.actions.length; i++) {
-      const probability = distribution.probabilities[i];
-      if (probability === 0) continue;
-      let candidate: Candidate = each;
-      let { admitted } = each;
+      const mass = distribution.probabilities[i];
+      if (mass === 0) continue;
+      let candidate: Candidate = source;
+      let { admitted } = source;
       if (admitted === undefined || !sameValues(distribution.actions[i], action)) {
         if (this.#stack.costly) return;
         candidate = this.#trial;
-        candidate.source = each.source;
-        each.policy.toCommand(distribution.actions[i], candidate.command);
+        candidate.source = source.source;
+        source.policy.toCommand(distribution.actions[i], candidate.command);
         admitted = this.#stack.screen(candidate, situation);
       }
-      if (!admitted) refused += probability;
-      else if (sameValues(candidate.command, command)) share += probability;
+      if (!admitted) refused += mass;
+      else if (sameValues(candidate.command, command)) share += mass;
     }
     this.#share = share;
     this.#refused = refused;

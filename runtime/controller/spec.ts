@@ -2,7 +2,7 @@ import type { Schedule } from '../../policies/exploration/types.js';
 import type { InferenceOptions } from '../../policies/inference.js';
 import type { BundleReference } from '../../policies/types.js';
 import type { CostConfig } from '../../shields/cost-account.js';
-import type { LimitsConfig } from '../../shields/limits.js';
+import type { LimitsConfig } from '../../shields/limits-schema.js';
 
 /** Everything that a controller is built from: checked settings, as plain data that can cross to a worker. */
 export interface ControllerSpec {
@@ -15,7 +15,7 @@ export interface ControllerSpec {
   /** The rule for the reward, for an explorer that plans. */
   reward?: string;
   costs: CostConfig[];
-  inference?: InferenceOptions & { rehearse?: boolean };
+  inference?: InferenceOptions;
   /** Absolute paths of modules that export more shields or explorers. */
   plugins: string[];
   /** Relative paths in the shields' settings start here. */
@@ -23,4 +23,20 @@ export interface ControllerSpec {
   seed: number;
   lockstep: boolean;
   unshielded: boolean;
+  /** Set if `policy` is a backup that runs alone. */
+  asBackup?: { commands?: Record<string, number[]> };
+}
+
+/** The backup of `spec` by itself, within the same limits and with no other shield. */
+export function standbySpec(spec: ControllerSpec): ControllerSpec {
+  const { commands, ...policy } = spec.backup ?? { ...spec.policy };
+  return {
+    ...spec,
+    policy,
+    asBackup: { commands },
+    backup: undefined,
+    exploration: undefined,
+    shields: {},
+    plugins: [],
+  };
 }

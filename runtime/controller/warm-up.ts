@@ -2,7 +2,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import type { World } from '../../policies/types.js';
 import type { Memory } from '../../shields/memory.js';
 import { createStruct } from '../struct.js';
-import { inputFields, type TickInput } from '../tick.js';
+import { inputFields, type TickInput, WARM_UP_TICK } from '../tick.js';
 import type { ControllerLink } from './link.js';
 
 const MIN_ROUNDS = 12;
@@ -10,12 +10,15 @@ const MIN_ROUNDS = 12;
 const MAX_ROUNDS = 200;
 const MAX_MS = 3000;
 const ANSWER_TIMEOUT_MS = 2000;
+const BUSY_TIMEOUT_MS = 200;
 
 export interface WarmUp {
   /** What would have been a fault: a NaN, an exception or a hang. */
   failure?: string;
   /** The quickest decision. */
   computeUs: number;
+  /** The last decision's. */
+  command: Float64Array;
 }
 
 export interface WarmUpOptions {
@@ -31,13 +34,21 @@ export interface WarmUpOptions {
   turn?: () => Promise<unknown>;
 }
 
-/** Has a controller decide on real frames and throws the decisions away, so that its first real one is not its slowest. */
+/** False if it is dead, or still works on one request after a time that no sound decision takes. */
+export async function isResponsive(controller: ControllerLink): Promise<boolean> {
+  const endMs = performance.now() + BUSY_TIMEOUT_MS;
+  while (controller.failure === undefined && controller.busy && performance.now() < endMs) await sleep(1);
+  return controller.failure === undefined && !controller.busy;
+}
+
+/** Has a policy and its backup decide on real frames and throws the decisions away, so that its first real one is not its slowest. */
 export async function warmUp(
   controller: ControllerLink,
   { world, live, memory, targetUs, blockMs, turn }: WarmUpOptions,
 ): Promise<WarmUp> {
   const input = createStruct(inputFields(world));
   const lastMs = performance.now() + MAX_MS;
+  const command = live.previousCommand.slice();
   let computeUs = Infinity;
   for (
     let round = 0;
@@ -46,7 +57,8 @@ export async function warmUp(
   ) {
     await turn?.();
     input.raw.set(live.raw);
-    input.end = 0;
+    input.end = input.takeover = 0;
+    input.tick = WARM_UP_TICK;
     input.restart = Number(round % MIN_ROUNDS === 0);
     input.step = round % MIN_ROUNDS;
     controller.request(input, memory);
@@ -55,14 +67,15 @@ export async function warmUp(
     await nextTurn();
     let decision = controller.await(blockMs);
     while (!decision) {
-      if (controller.failure !== undefined) return { failure: controller.failure, computeUs };
+      if (controller.failure !== undefined) return { failure: controller.failure, computeUs, command };
       if (performance.now() > endMs)
-        return { failure: `it gave no decision within ${ANSWER_TIMEOUT_MS} ms`, computeUs };
+        return { failure: `it gave no decision within ${ANSWER_TIMEOUT_MS} ms`, computeUs, command };
       await sleep(1);
       decision = controller.await(0);
     }
-    if (decision.failure.get()) return { failure: decision.failure.get(), computeUs };
+    if (decision.failure.get()) return { failure: decision.failure.get(), computeUs, command };
+    command.set(decision.command);
     computeUs = Math.min(computeUs, decision.computeUs);
   }
-  return { computeUs };
+  return { computeUs, command };
 }

@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Worker } from 'node:worker_threads';
 import { type Blame, InputError, messageOf, RunError } from '../../input/errors.js';
+import { closeCallCount, createCallCount } from '../../policies/native-calls.js';
 import type { World } from '../../policies/types.js';
 import type { Memory } from '../../shields/memory.js';
-import { stuckThreads } from '../exit.js';
+import { abandonThread } from '../exit.js';
 import type { Role } from '../swap/store.js';
 import type { Decision, Deployment, TickInput } from '../tick.js';
 import { ANSWERED, type Blocks, CLOSING, type ControllerLink, Exchange, REQUESTED } from './link.js';
@@ -16,14 +17,16 @@ export type WorkerReply =
   | { kind: 'released' }
   | { kind: 'failed'; problem: string; blame: Blame | undefined };
 
-/** Asks the worker to take one of its bundles into the swap store, and to run the copy. */
-export interface Intake {
-  role: Role;
-  stateDir: string;
+export interface LoadRequest {
+  spec: ControllerSpec;
+  /** For each role, the store that its bundle is first copied into. */
+  stores: Partial<Record<Role, string>>;
+  nativeCalls: Int32Array;
 }
 
 const LOAD_TIMEOUT_MS = 30_000;
 const CLOSE_TIMEOUT_MS = 500;
+const TERMINATE_RETRY_MS = 50;
 
 /** A controller in its own thread, fed through shared memory. Whatever it does, the loop's wait ends on time. */
 export class WorkerController implements ControllerLink {
@@ -32,22 +35,22 @@ export class WorkerController implements ControllerLink {
   readonly #worker: Worker;
   readonly #exited: Promise<void>;
   readonly #spec: ControllerSpec;
+  readonly #nativeCalls = createCallCount();
   #bound: { deployment: Deployment; exchange: Exchange } | undefined;
   #requested = 0;
   #detach = (): unknown => undefined;
   #closing: Promise<void> | undefined;
 
-  private constructor(spec: ControllerSpec, intake: Intake | undefined) {
+  private constructor(spec: ControllerSpec, stores: LoadRequest['stores']) {
     this.#spec = spec;
     this.#worker = takeControllerThread();
-    this.#worker.postMessage({ spec, intake });
+    this.#worker.postMessage({ spec, stores, nativeCalls: this.#nativeCalls } satisfies LoadRequest);
     const onError = (error: unknown) => {
       this.failure ??= `the controller died: ${messageOf(error)}`;
     };
     this.#exited = new Promise((resolve) => {
       const onExit = (code: number) => {
         this.failure ??= `the controller exited with code ${code}`;
-        stuckThreads.delete(this.#worker);
         resolve();
       };
       this.#worker.on('error', onError).once('exit', onExit);
@@ -56,8 +59,8 @@ export class WorkerController implements ControllerLink {
   }
 
   /** Loads and checks the bundles, which needs no robot. `bind` must follow. */
-  static async load(spec: ControllerSpec, intake?: Intake): Promise<WorkerController> {
-    const controller = new WorkerController(spec, intake);
+  static async load(spec: ControllerSpec, stores: LoadRequest['stores'] = {}): Promise<WorkerController> {
+    const controller = new WorkerController(spec, stores);
     await controller.#reply();
     return controller;
   }
@@ -113,7 +116,7 @@ export class WorkerController implements ControllerLink {
   async #end(): Promise<void> {
     const sound = this.failure === undefined;
     this.failure ??= 'the controller was closed';
-    // One that is merely late gets to finish: ending a thread in the middle of a model's run can abort the process.
+    // One that is merely late gets to finish, and its thread serves again.
     if (sound && this.#bound) {
       const { control } = this.#bound.exchange;
       const released = new Promise<WorkerReply>((resolve) => this.#worker.once('message', resolve));
@@ -126,10 +129,13 @@ export class WorkerController implements ControllerLink {
         return keepControllerThread(this.#worker);
       }
     }
-    void this.#worker.terminate();
-    if (await this.#exitsSoon()) return;
-    stuckThreads.add(this.#worker);
-    this.#worker.unref();
+    this.#terminateOutsideModel();
+    if (!(await this.#exitsSoon())) abandonThread(this.#worker);
+  }
+
+  #terminateOutsideModel(): void {
+    if (closeCallCount(this.#nativeCalls)) void this.#worker.terminate();
+    else setTimeout(() => this.#terminateOutsideModel(), TERMINATE_RETRY_MS).unref();
   }
 
   get #parts(): { deployment: Deployment; exchange: Exchange } {

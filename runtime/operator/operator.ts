@@ -10,14 +10,15 @@ import { type Request, requestSchema } from './requests.js';
 const done = (message: string, data?: unknown): OperatorReply => ({ ok: true, message, data });
 const refused = (message: string): OperatorReply => ({ ok: false, message });
 
+/** A request that had to wait never undoes a later one. */
+const OVERTAKEN = 'a stop, an e-stop or a fault came in the meantime';
+
 export type RunStatus = Status & { swap: SwapStatus };
 
 /** Carries out an operator's requests, and logs each with its answer. */
 export class Operator implements OperatorPort {
   readonly #session: Session;
   readonly #swapper: Swapper;
-  /** Counts requests to stand still, so that an `arm` that had to wait does not undo a later one. */
-  #halts = 0;
 
   constructor(session: Session, swapper: Swapper) {
     this.#session = session;
@@ -39,7 +40,7 @@ export class Operator implements OperatorPort {
         raw,
         (path, problem, fix) => new InputError(problem, { field: fieldName(path), fix }),
       );
-      if (request.op === 'status') return done(this.#session.modes.mode, this.status());
+      if (request.op === 'status') return done(this.#session.supervisor.machine.mode, this.status());
       reply = await this.#carryOut(request);
     } catch (error) {
       reply = raw?.op === 'estop' ? done('stopped') : refused(messageOf(error));
@@ -51,7 +52,7 @@ export class Operator implements OperatorPort {
 
   #carryOut(request: Exclude<Request, { op: 'status' }>): OperatorReply | Promise<OperatorReply> {
     const session = this.#session;
-    const { modes, task } = session;
+    const { supervisor, task } = session;
     const by = `by ${request.who}${request.reason ? ` (${request.reason})` : ''}`;
     if (session.stopping && request.op !== 'estop' && request.op !== 'stop') return refused('the run is ending');
     switch (request.op) {
@@ -60,17 +61,15 @@ export class Operator implements OperatorPort {
       case 'arm':
         return this.#arm(`armed ${by}`);
       case 'pause':
-        this.#halts++;
-        modes.pause(`paused ${by}`);
-        return done(modes.mode);
+        supervisor.pause(`paused ${by}`);
+        return done(supervisor.machine.mode);
       case 'stop':
-        this.#halts++;
         session.stop(`stopped ${by}`);
         return done('stopping');
       case 'clear':
         return this.#clear(`cleared ${by}`);
       case 'set': {
-        const problem = session.commands.set(request.name, request.value);
+        const problem = session.setpoints.set(request.name, request.value);
         return problem ? refused(problem) : done(`${request.name} is ${request.value.join(', ')}`);
       }
       case 'mark':
@@ -90,39 +89,30 @@ export class Operator implements OperatorPort {
 
   #estop({ who, reason }: OperatorRequest): void {
     const why = typeof reason === 'string' ? ` (${reason.slice(0, 200)})` : '';
-    this.#halts++;
-    if (this.#session.modes.estop(`e-stop by ${String(who).slice(0, 200)}${why}`)) this.#session.tick();
+    this.#session.supervisor.estop(`e-stop by ${String(who).slice(0, 200)}${why}`);
     this.#swapper.cancel('an e-stop overtook it');
   }
 
   async #arm(reason: string): Promise<OperatorReply> {
-    const { modes, keeper } = this.#session;
-    if (modes.mode === 'running') return done('already running');
-    const halts = this.#halts;
-    if (!modes.everArmed) await keeper?.store.startSpending();
-    if (modes.latched) return refused(`cannot arm in ${modes.mode} (${modes.reason}); clear it first`);
-    const problem = halts === this.#halts ? this.#problem() : 'a later request overtook it';
-    if (problem) return refused(`cannot arm: ${problem}`);
-    modes.arm(reason);
-    return done('running');
+    const { supervisor, keeper } = this.#session;
+    const { mode, latched, halts } = supervisor.machine;
+    if (mode === 'running') return done('already running');
+    if (latched) return refused(`cannot arm in ${mode} (${supervisor.machine.reason}); clear it first`);
+    await this.#swapper.succession.reloadIfFailed();
+    if (mode === 'disarmed') await keeper?.store.startSpending();
+    const problem = halts === supervisor.machine.halts ? supervisor.arm(reason) : OVERTAKEN;
+    return problem ? refused(`cannot arm: ${problem}`) : done('running');
   }
 
   async #clear(reason: string): Promise<OperatorReply> {
-    const { modes, loop, parts, keeper, task } = this.#session;
-    if (!modes.latched) return done('nothing to clear');
-    const { alarms } = modes;
-    if (loop.controller.failure !== undefined || loop.controller.busy) await this.#swapper.succession.revive();
+    const { supervisor, parts, keeper, task } = this.#session;
+    const { machine } = supervisor;
+    if (!machine.latched) return done('nothing to clear');
+    const { halts } = machine;
+    await this.#swapper.succession.reloadIfFailed();
     await parts.recorder.recover();
     await keeper?.store.save(task.costlySteps);
-    const problem = alarms === modes.alarms ? this.#problem() : 'an e-stop came in the meantime';
-    if (problem) return refused(`cannot clear: ${problem}`);
-    modes.clear(reason);
-    return done(`${modes.mode}; arm to move again`);
-  }
-
-  #problem(): string | undefined {
-    const { loop, parts, keeper } = this.#session;
-    loop.frames.poll();
-    return loop.frames.problem(performance.now()) ?? parts.recorder.failure ?? keeper?.trouble;
+    const problem = halts === machine.halts ? supervisor.clear(reason) : OVERTAKEN;
+    return problem ? refused(`cannot clear: ${problem}`) : done(`${machine.mode}; arm to move again`);
   }
 }

@@ -1,7 +1,7 @@
 /** The ros2msg text that lets a viewer plot the bytes of `tick-codec.ts` by name. */
 import type { Signal } from '../../adapters/types.js';
 import type { World } from '../../policies/types.js';
-import { type Deployment, ENDS, MODES, PROBABILITY_KINDS, SOURCES } from '../tick.js';
+import { type Deployment, ENDS, MODES, PROBABILITY_KINDS, SOURCES, STOPS } from '../tick.js';
 import type { LayoutField, TickLayout } from './format.js';
 
 export const TICK_SCHEMA_NAME = 'belay_msgs/msg/Tick';
@@ -10,6 +10,7 @@ const TYPES = { number: 'float64', f64: 'float64', f32: 'float32', u8: 'uint8', 
 const ENUMS: Record<string, readonly string[]> = {
   end: ENDS,
   mode: MODES,
+  stop: STOPS,
   source: SOURCES,
   proposer: SOURCES,
   probabilityKind: PROBABILITY_KINDS,
@@ -48,7 +49,7 @@ function partsOf({ name }: LayoutField, world: World, { spaces, shields }: Deplo
   if (name === 'observation') return spaces.observation;
   if (/^(costs|remaining|spent)$/.test(name)) return scalars(world.costs.map((cost) => cost.name));
   if (/^(verdicts|reasons|gauges)$/.test(name)) return scalars(shields);
-  if (/command$/i.test(name)) return scalars(world.robot.action.names);
+  if (/command$|^k[pd]$/i.test(name)) return scalars(world.robot.action.names);
   return /action$/i.test(name) ? scalars(spaces.actionNames) : undefined;
 }
 

@@ -1,52 +1,80 @@
 import { mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { InputError } from '../../input/errors.js';
+import { InputError, messageOf } from '../../input/errors.js';
 import { copyBundle, hashBundle } from '../../policies/bundle-files.js';
 import type { BundleReference } from '../../policies/types.js';
 
 const INCOMING = '.incoming-';
 const ABANDONED_MS = 3_600_000;
 
-/**
- * Copies a bundle, lets `check` load the copy, and only then files it under its hash. What is checked is therefore
- * what will run, whatever happens to the original. Blocks: not for the loop's thread.
- */
-export async function takeIn<Checked>(
-  stateDir: string,
-  source: BundleReference,
-  check: (copy: BundleReference) => Promise<Checked>,
-): Promise<Checked> {
-  const folder = join(stateDir, 'bundles');
-  mkdirSync(folder, { recursive: true });
-  for (const name of readdirSync(folder).filter((each) => each.startsWith(INCOMING))) {
-    if (Date.now() - statSync(join(folder, name)).mtimeMs > ABANDONED_MS)
-      rmSync(join(folder, name), { recursive: true });
-  }
-  const incoming = mkdtempSync(join(folder, INCOMING));
-  // A bundle that has no name goes by its folder's.
-  const draft = join(incoming, basename(source.bundle));
+function makeIncoming(store: string): string {
   try {
-    const copy = copyBundle(source, draft);
-    const checked = await check(copy);
-    const hash = hashBundle(copy);
-    const home = join(folder, hash);
-    if (!isIntact(home, hash)) {
-      rmSync(home, { recursive: true, force: true });
-      renameSync(draft, home);
+    mkdirSync(store, { recursive: true });
+    for (const name of readdirSync(store).filter((each) => each.startsWith(INCOMING))) {
+      const changedMs = statSync(join(store, name), { throwIfNoEntry: false })?.mtimeMs ?? Infinity;
+      if (Date.now() - changedMs > ABANDONED_MS) rmSync(join(store, name), { recursive: true, force: true });
     }
-    return checked;
+    return mkdtempSync(join(store, INCOMING));
   } catch (error) {
-    if (!(error instanceof InputError)) throw error;
-    // The user knows the original's path, not the copy's.
-    const original = (text: string) => text.replaceAll(draft, source.bundle);
-    const { file } = error.blame;
-    const isStandIn = source.model !== undefined && file?.startsWith(incoming) && file.endsWith('.onnx');
-    throw new InputError(original(error.problem), {
+    const fix = 'Choose a stateDir, or without one a recording.dir, that Belay can write to';
+    throw new InputError(`cannot keep a copy of the policy in ${store}: ${messageOf(error)}`, { fix });
+  }
+}
+
+/**
+ * A bundle on its way into a store. It is copied first, the copy is loaded and checked, and only then is it filed
+ * under its hash. What is checked is therefore what runs, whatever happens to the original. Not for the loop's thread.
+ */
+export class Intake {
+  readonly copy: BundleReference;
+  readonly #source: BundleReference;
+  readonly #store: string;
+  readonly #incoming: string;
+
+  constructor(store: string, source: BundleReference) {
+    // A bad reference is reported before anything is written.
+    hashBundle(source);
+    this.#source = source;
+    this.#store = store;
+    this.#incoming = makeIncoming(store);
+    try {
+      // A bundle that has no name goes by its folder's.
+      this.copy = copyBundle(source, join(this.#incoming, basename(source.bundle)));
+    } catch (error) {
+      this.discard();
+      throw error;
+    }
+  }
+
+  file(): void {
+    const hash = hashBundle(this.copy);
+    const home = join(this.#store, hash);
+    if (isIntact(home, hash)) return;
+    rmSync(home, { recursive: true, force: true });
+    try {
+      renameSync(this.copy.bundle, home);
+    } catch (error) {
+      // Another simulated run may have filed the same bundle just now.
+      if (!isIntact(home, hash)) throw error;
+    }
+  }
+
+  discard(): void {
+    rmSync(this.#incoming, { recursive: true, force: true });
+  }
+
+  /** The user knows the original's path, not the copy's. */
+  blameOriginal(error: unknown): unknown {
+    if (!(error instanceof InputError)) return error;
+    const { bundle, model } = this.#source;
+    const original = (text: string) => text.replaceAll(this.copy.bundle, bundle);
+    const { file, fix } = error.blame;
+    const isStandIn = model !== undefined && file?.startsWith(this.#incoming) && file.endsWith('.onnx');
+    return new InputError(original(error.problem), {
       ...error.blame,
-      file: isStandIn ? source.model : file && original(file),
+      file: isStandIn ? model : file && original(file),
+      fix: fix && original(fix),
     });
-  } finally {
-    rmSync(incoming, { recursive: true, force: true });
   }
 }
 

@@ -53,7 +53,7 @@ export class Shadow {
   /** Collects the answer to the last step, and asks about this one. */
   follow({ input, decision, outcome }: Tick, memory: Memory): void {
     this.#failure ??= this.controller.failure;
-    if (this.#failure !== undefined || !outcome.inEpisode || !outcome.decided || input.end) return;
+    if (this.#failure !== undefined || !outcome.inEpisode || !outcome.decided || input.end || input.takeover) return;
     this.#restart ||= input.restart === 1;
     if (this.#asked && !this.#collect()) {
       this.#skipped++;

@@ -1,31 +1,43 @@
-/** The bundles that were swapped in, kept by hash, and the record of which of them is accepted. */
+/** The checked copies of bundles, kept by hash, and the record of which swapped-in ones are accepted. */
 import { existsSync } from 'node:fs';
 import { mkdir, open, rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { ConfigFile } from '../../input/config-file.js';
 import type { BundleReference } from '../../policies/types.js';
+import { incumbentSchema } from './probation.js';
 
 export const ACCEPTED_FORMAT_VERSION = 1;
 
 const stored = z.strictObject({ hash: z.string().regex(/^[0-9a-f]{64}$/), skipSamples: z.boolean().optional() });
 /** A role that is absent is filled as the launch file says. */
-const lineupSchema = z.strictObject({ policy: stored.optional(), backup: stored.optional() });
+const swappedInSchema = z.strictObject({ policy: stored.optional(), backup: stored.optional() });
 const acceptedSchema = z.strictObject({
   version: z.literal(ACCEPTED_FORMAT_VERSION, 'was written by a newer Belay'),
   /** The hashes of the launch file's own bundles. If they change, the launch file is newer than this record. */
   launched: z.array(z.string()),
-  active: lineupSchema,
-  previous: lineupSchema.optional(),
+  active: swappedInSchema,
+  previous: swappedInSchema.optional(),
   onProbation: z.boolean(),
+  /** What the probation holds the active policy to. */
+  incumbent: incumbentSchema.optional(),
 });
 
 export type Role = 'policy' | 'backup';
-export type Lineup = z.output<typeof lineupSchema>;
+export type SwappedIn = z.output<typeof swappedInSchema>;
 export type Accepted = z.output<typeof acceptedSchema>;
 
-export function storedReference(stateDir: string, { hash, skipSamples }: z.output<typeof stored>): BundleReference {
-  return { bundle: join(stateDir, 'bundles', hash), ...(skipSamples && { skipSamples }) };
+/** `bundles` holds what was swapped in, and `launched` what a launch file named. */
+type Store = 'bundles' | 'launched';
+
+export const storeOf = (stateDir: string, store: Store = 'bundles') => join(stateDir, store);
+
+export function storedReference(
+  stateDir: string,
+  { hash, skipSamples }: z.output<typeof stored>,
+  store?: Store,
+): BundleReference {
+  return { bundle: join(storeOf(stateDir, store), hash), ...(skipSamples && { skipSamples }) };
 }
 
 export const acceptedFile = (stateDir: string) => join(stateDir, 'accepted.json');

@@ -4,11 +4,11 @@ import { referenceFor } from '../../policies/reference.js';
 import type { BundleReference } from '../../policies/types.js';
 import type { RequestOf } from '../operator/requests.js';
 import type { Tick } from '../tick.js';
+import { hashOf, type LoadedController } from './loader.js';
 import type { ProbationStatus } from './probation.js';
-import type { Team } from './roster.js';
 import { describeShadow, Shadow, type ShadowReport } from './shadow.js';
 import type { Role } from './store.js';
-import { hashOf, Succession, type SuccessionParts } from './succession.js';
+import { Succession, type SuccessionParts } from './succession.js';
 
 /** The part of a gate's report that decides. The rest is passed on to the operator and the log. */
 export interface GateVerdict {
@@ -35,15 +35,15 @@ export interface SwapperParts extends SuccessionParts {
   gate: Gate | undefined;
 }
 
-const label = (team: Team, role: Role = 'policy') =>
-  `${role === 'policy' ? team.controller.deployment.name : 'the backup'} ${hashOf(team, role)?.slice(0, 12)}`;
+const label = (loaded: LoadedController, role: Role = 'policy') =>
+  `${role === 'policy' ? loaded.controller.deployment.name : 'the backup'} ${hashOf(loaded.controller.deployment, role)?.slice(0, 12)}`;
 
 /** Takes the operator's requests about policies. Whatever fails before a changeover leaves the incumbent untouched. */
 export class Swapper {
   readonly succession: Succession;
   readonly #parts: SwapperParts;
-  #scheduled: { team: Team; details: object } | undefined;
-  #shadow: Shadow | undefined;
+  #scheduled: { loaded: LoadedController; details: object } | undefined;
+  #shadow: { shadow: Shadow; loaded: LoadedController } | undefined;
   #phase: SwapStatus['phase'] = 'idle';
   #job: { abort: AbortController; done: Promise<unknown> } | undefined;
 
@@ -52,7 +52,7 @@ export class Swapper {
     this.#parts = parts;
     this.succession = new Succession(parts);
     session.on('tick', (tick) => this.#afterTick(tick));
-    session.on('episode', () => this.#scheduled && this.#changeOver(this.#scheduled.team, this.#scheduled.details));
+    session.on('episode', () => this.#scheduled && this.#changeOver(this.#scheduled.loaded, this.#scheduled.details));
   }
 
   status(): SwapStatus {
@@ -61,7 +61,7 @@ export class Swapper {
       phase: this.#scheduled ? 'waiting for the episode to end' : this.#phase,
       previous: deployment && { name: deployment.name, bundle: deployment.bundle },
       probation: this.succession.probation?.status(),
-      shadow: this.#shadow?.report(),
+      shadow: this.#shadow?.shadow.report(),
     };
   }
 
@@ -76,7 +76,7 @@ export class Swapper {
       reason,
       role,
       source: bundle,
-      from: hashOf(this.succession.active, role),
+      from: hashOf(this.succession.active.controller.deployment, role),
     };
     const note = (outcome: string, ok: boolean, message: string): OperatorReply => {
       session.record('swap', { ...details, outcome, message });
@@ -89,9 +89,9 @@ export class Swapper {
       return Promise.resolve(refuse('the running policy is still on probation; wait, roll back, or force'));
     }
 
-    return this.#withCandidate(bundle, role, refuse, async (team, abort) => {
-      details.to = hashOf(team, role);
-      const gate = await this.#judge(team, role, force, abort);
+    return this.#withCandidate(bundle, role, refuse, async (loaded, abort) => {
+      details.to = hashOf(loaded.controller.deployment, role);
+      const gate = await this.#judge(loaded, role, force, abort);
       Object.assign(details, { verdict: gate?.verdict ?? (force ? 'forced' : 'ungated'), gate });
       const sentence = gate ? `${gate.verdict}: ${gate.reason}` : force ? 'forced past the gate' : 'the gate is off';
       abort.throwIfAborted();
@@ -99,18 +99,18 @@ export class Swapper {
       if (gate && gate.verdict !== 'accept') return refuse(`the gate says ${sentence}`);
 
       try {
-        await this.succession.accept(team);
+        await this.succession.accept(loaded);
         abort.throwIfAborted();
       } catch (error) {
-        this.succession.saveStanding();
+        this.succession.saveAccepted();
         throw error;
       }
       if (when === 'episode-end' && session.task.open) {
-        this.#scheduled = { team, details };
-        return note('scheduled', true, `${label(team, role)} takes over when this episode ends (${sentence})`);
+        this.#scheduled = { loaded, details };
+        return note('scheduled', true, `${label(loaded, role)} takes over when this episode ends (${sentence})`);
       }
-      this.#changeOver(team, details);
-      return { ok: true, message: `${label(team, role)} is active (${sentence})`, data: details };
+      this.#changeOver(loaded, details);
+      return { ok: true, message: `${label(loaded, role)} is active (${sentence})`, data: details };
     });
   }
 
@@ -123,11 +123,12 @@ export class Swapper {
         : { ok: false, message: 'nothing is in shadow' };
     }
     const refuse = (why: string) => ({ ok: false, message: `refused: ${why}` });
-    return this.#withCandidate(bundle, 'policy', refuse, async (team) => {
+    return this.#withCandidate(bundle, 'policy', refuse, async (loaded) => {
       const { clock, deadlineMs } = session.timing;
       this.#endShadow();
-      this.#shadow = new Shadow(team.controller, session.parts.world, clock === 'lockstep' ? deadlineMs : 0);
-      return { ok: true, message: `${label(team)} is in shadow` };
+      const shadow = new Shadow(loaded.controller, session.parts.world, clock === 'lockstep' ? deadlineMs : 0);
+      this.#shadow = { shadow, loaded };
+      return { ok: true, message: `${label(loaded)} is in shadow` };
     });
   }
 
@@ -147,8 +148,8 @@ export class Swapper {
     if (scheduled) {
       this.#scheduled = undefined;
       this.#parts.session.record('swap', { ...scheduled.details, outcome: 'cancelled', message: reason });
-      this.succession.retire(scheduled.team);
-      this.succession.saveStanding();
+      this.succession.retire(scheduled.loaded);
+      this.succession.saveAccepted();
     }
     return cancelled;
   }
@@ -158,7 +159,7 @@ export class Swapper {
     this.#job?.abort.abort(new Error('the run ended'));
     await this.#job?.done;
     this.#endShadow();
-    this.succession.retire(this.#scheduled?.team);
+    this.succession.retire(this.#scheduled?.loaded);
     await this.succession.close();
   }
 
@@ -167,26 +168,31 @@ export class Swapper {
     path: string,
     role: Role,
     refuse: (why: string) => OperatorReply,
-    use: (team: Team, abort: AbortSignal) => Promise<OperatorReply>,
+    use: (loaded: LoadedController, abort: AbortSignal) => Promise<OperatorReply>,
   ): Promise<OperatorReply> {
-    const { session, roster } = this.#parts;
+    const { session, loader } = this.#parts;
     if (this.#job || this.#scheduled) return Promise.resolve(refuse(`another request is ${this.status().phase}`));
     const abort = new AbortController();
     const work = async () => {
-      let team: Team | undefined;
+      let loaded: LoadedController | undefined;
       this.#phase = 'loading';
       try {
-        const spec = roster.specOf(this.succession.active.lineup);
+        const spec = loader.checkedSpecOf(this.succession.active.swappedIn);
         const source = referenceFor(path, spec[role] ?? spec.policy);
-        team = await roster.recruit(session, this.succession.active.lineup, { role, source });
+        loaded = await loader.loadController(session, this.succession.active.swappedIn, { role, source });
         abort.signal.throwIfAborted();
-        return await use(team, abort.signal);
+        return await use(loaded, abort.signal);
       } catch (error) {
         return refuse(messageOf(abort.signal.aborted ? abort.signal.reason : error));
       } finally {
         this.#phase = 'idle';
-        const working = [this.succession.active.controller, this.#scheduled?.team.controller, this.#shadow?.controller];
-        if (team && !working.includes(team.controller)) this.succession.retire(team);
+        const working = [
+          this.succession.active,
+          this.succession.previous,
+          this.#scheduled?.loaded,
+          this.#shadow?.loaded,
+        ];
+        if (loaded && !working.includes(loaded)) this.succession.retire(loaded);
       }
     };
     const done = work().finally(() => {
@@ -196,40 +202,48 @@ export class Swapper {
     return done;
   }
 
-  async #judge(team: Team, role: Role, force: boolean, abort: AbortSignal): Promise<GateVerdict | undefined> {
-    const { gate, roster } = this.#parts;
+  async #judge(
+    loaded: LoadedController,
+    role: Role,
+    force: boolean,
+    abort: AbortSignal,
+  ): Promise<GateVerdict | undefined> {
+    const { gate, loader } = this.#parts;
     if (!gate || force) return undefined;
     this.#phase = 'gating';
-    const [candidate, incumbent] = [team, this.succession.active].map(
-      ({ lineup }) => roster.specOf(lineup)[role] as BundleReference,
+    const [candidate, incumbent] = [loaded, this.succession.active].map(
+      ({ swappedIn }) => loader.checkedSpecOf(swappedIn)[role] as BundleReference,
     );
-    return gate({ candidate, incumbent, backup: roster.specOf(this.succession.active.lineup).backup, role }, abort);
+    return gate(
+      { candidate, incumbent, backup: loader.checkedSpecOf(this.succession.active.swappedIn).backup, role },
+      abort,
+    );
   }
 
-  #changeOver(team: Team, details: object): void {
+  #changeOver(loaded: LoadedController, details: object): void {
     this.#scheduled = undefined;
     this.#endShadow();
-    this.succession.install(team, details);
+    this.succession.install(loaded, details);
   }
 
   #afterTick(tick: Tick): void {
     const { memory, log } = this.#parts.session.parts;
-    this.#shadow?.follow(tick, memory);
+    this.#shadow?.shadow.follow(tick, memory);
     const result = this.succession.observe(tick);
     if (result === undefined) return;
     if (result !== 'passed') {
       const { message } = this.rollback('probation', result);
       queueMicrotask(() => log.warn(`rolled back: ${result}; ${message}`));
-    } else if (!this.#job && !this.#scheduled) this.succession.saveStanding();
+    } else if (!this.#job && !this.#scheduled) this.succession.saveAccepted();
   }
 
   #endShadow(): ShadowReport | undefined {
-    const shadow = this.#shadow;
-    if (!shadow) return undefined;
+    if (!this.#shadow) return undefined;
+    const { shadow, loaded } = this.#shadow;
     this.#shadow = undefined;
     const report = shadow.report();
     this.#parts.session.record('shadow', report);
-    this.succession.retire(shadow);
+    this.succession.retire(loaded);
     return report;
   }
 }

@@ -16,13 +16,13 @@ async function fallsOf(set, count) {
     const watch = (session) => {
       for (const _ of range(WATCHED_TICKS)) {
         session.tick();
-        down ||= isDown(session.loop.record.input.values);
+        down ||= isDown(session.supervisor.record.input.values);
       }
       session.stop('seen enough');
     };
     const onTick = ({ input }, session) => {
-      if (input.step !== 100 + seed || session.modes.mode !== 'running') return;
-      session.modes.pause('the experiment');
+      if (input.step !== 100 + seed || session.supervisor.machine.mode !== 'running') return;
+      session.supervisor.pause('the experiment');
       queueMicrotask(() => watch(session));
     };
     await trial.run({ seed, onTick });

@@ -53,7 +53,8 @@ export async function openTrial(launch, options = {}) {
         { adapter, world, controller, recorder, memory, log: SILENT },
       );
       if (onTick) session.on('tick', (tick) => onTick(tick, session));
-      session.modes.arm('armed by the experiment');
+      const refusal = session.supervisor.arm('armed by the experiment');
+      if (refusal) throw new Error(`The run could not be armed: ${refusal}`);
       session.start();
       await session.ended;
       await controller.close();

@@ -2,11 +2,12 @@
 import { createFrame } from '../../adapters/frame.js';
 import { gaussian } from '../../policies/exploration/gaussian.js';
 import { inlineController } from '../../runtime/controller/inline.js';
+import { standbySpec } from '../../runtime/controller/spec.js';
 import { Session } from '../../runtime/session.js';
 import { taskSchema } from '../../runtime/task.js';
 import { MODES, SOURCES } from '../../runtime/tick.js';
 import { worldOf } from '../../runtime/world.js';
-import { limitsSchema } from '../../shields/limits.js';
+import { limitsSchema } from '../../shields/limits-schema.js';
 import { Memory } from '../../shields/memory.js';
 import { shields as builtIn } from '../../shields/registry.js';
 import { bound, makePolicy, makeWorld } from '../shields/world.js';
@@ -16,6 +17,7 @@ export async function bench({
   act = () => [1, -1],
   main,
   backup,
+  standbyBackup,
   robot: shape,
   limits,
   task,
@@ -28,11 +30,22 @@ export async function bench({
 } = {}) {
   const robot = { ...makeWorld({ simulated: false }).robot, ...shape };
   const sent = [];
+  const commandsSent = [];
   const resets = [];
   const adapter = {
     robot,
     frame: createFrame(robot.signals),
-    send: ({ values }) => sent.push([...values]),
+    send({ values, gains, stop, validMs, tick }) {
+      sent.push([...values]);
+      commandsSent.push({
+        values: [...values],
+        kp: gains && [...gains.kp],
+        kd: gains && [...gains.kd],
+        stop,
+        validMs,
+        tick,
+      });
+    },
     reset: (seed) => resets.push(seed),
   };
   const settings = {
@@ -66,6 +79,8 @@ export async function bench({
   };
   const bundles = { main: (main ?? bound({}, makePolicy(act))).bundle, backup: backup?.bundle };
   const controller = await inlineController(spec, bundles, available, world);
+  const alone = (bundle) => inlineController(standbySpec(spec), { main: bundle }, available, world);
+  const standby = backup && (await alone((standbyBackup ?? backup).bundle));
   const ticks = [];
   const events = [];
   const recorder = {
@@ -95,36 +110,48 @@ export async function bench({
     adapter,
     world,
     controller,
+    standby,
     recorder,
     memory,
     log: { info() {}, warn() {} },
   });
 
+  function deliver(values, frame = {}) {
+    adapter.frame.values.fill(0).set(values);
+    Object.assign(
+      adapter.frame,
+      { sequence: adapter.frame.sequence + 1, receivedMs: performance.now(), terminated: false, truncated: false },
+      frame,
+    );
+  }
+
   /** Delivers a frame, if `values` is not null, and ticks. Returns the command that the tick sent, if any. */
   function tick(values = [], frame = {}) {
-    if (values) {
-      adapter.frame.values.fill(0).set(values);
-      Object.assign(
-        adapter.frame,
-        { sequence: adapter.frame.sequence + 1, receivedMs: performance.now(), terminated: false, truncated: false },
-        frame,
-      );
-    }
+    if (values) deliver(values, frame);
     const before = sent.length;
     session.tick();
     return sent[before];
   }
   return {
     session,
-    modes: session.modes,
+    supervisor: session.supervisor,
+    modes: session.supervisor.machine,
     adapter,
     controller,
     recorder,
+    deliver,
     tick,
     ticks,
     events,
     sent,
+    commands: commandsSent,
+    standby,
+    settings,
     resets,
-    arm: () => session.modes.arm('test'),
+    /** Arms on a new frame, and gives the reason if that is refused. */
+    arm(values = []) {
+      deliver(values);
+      return session.supervisor.arm('test');
+    },
   };
 }

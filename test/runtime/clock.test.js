@@ -90,21 +90,6 @@ describe('the frame clock', () => {
     return starts;
   }
 
-  it.each([
-    { tickMs: 0, stallMs: 0, expected: [18] },
-    { tickMs: 7, stallMs: 0, expected: [18] },
-    { tickMs: 19, stallMs: 0, expected: [] },
-    { tickMs: 0, stallMs: 2, expected: [] },
-  ])('rehearses just before the next frame, or not at all: %o', ({ tickMs, stallMs, expected }) => {
-    const rehearsals = [];
-    const clock = new FrameClock(20, { tick: () => pass(tickMs), rehearse: () => rehearsals.push(nowMs) });
-    clock.start();
-    clock.wake(nowMs);
-    pass(stallMs);
-    runFor(25);
-    expect(rehearsals).toEqual(expected);
-  });
-
   it('loses no second frame after a lost one', () =>
     expect(ticksAfter([0, 20, 39, 20, 20])).toEqual([0, 20, 50, 59, 79, 99]));
 

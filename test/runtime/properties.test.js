@@ -84,13 +84,14 @@ it('for any proposals and any set of shields, commands keep the limits and no ad
       task: { maxSteps: 10, costs: { wear: { rule: 'height', budget: BUDGET } } },
     });
 
-    // The books are kept again here, from nothing but what the robot and the estimators said.
+    // The totals are worked out again here, from nothing but what the robot and the estimators said.
     const steps = [];
     const total = (some, key) => some.reduce((sum, step) => sum + step[key], 0);
     let previous = [0, 0];
     for (const next of moments) {
-      run.modes.clear('test');
-      run.arm();
+      run.deliver([]);
+      run.supervisor.clear('test');
+      run.supervisor.arm('test');
       const cost = now?.cost ?? 0;
       now = next;
       const command = run.tick([now.position, 0, cost]);

@@ -111,7 +111,7 @@ describe('the safe action', () => {
   it('starts from the measured joints, by name, or else from itself', () => {
     const start = new Float64Array(2);
     makeLimits({ safeAction: 'hold', measured: 'pos' }).startingCommand(start, [0.5, 3]);
-    expect([...start]).toEqual([1, 0.5]);
+    expect([...start]).toEqual([3, 0.5]);
     makeLimits({ safeAction: { pose: 0.25 } }).startingCommand(start, [0.5, 3]);
     expect([...start]).toEqual([0.25, 0.25]);
   });

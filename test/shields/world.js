@@ -2,7 +2,8 @@
 import { layOutSignals } from '../../adapters/frame.js';
 import { seededRandom } from '../../policies/random.js';
 import { costSchema } from '../../shields/cost-account.js';
-import { Limits, limitsSchema } from '../../shields/limits.js';
+import { Limits } from '../../shields/limits.js';
+import { limitsSchema } from '../../shields/limits-schema.js';
 import { Memory } from '../../shields/memory.js';
 
 export function makeWorld({ simulated = true, low = -1, high = 1, discrete = false, costs = [], signals } = {}) {

@@ -15,14 +15,19 @@ async function running(options) {
 
 describe('a real robot', () => {
   it('gets nothing until it is armed, not even after an e-stop', async () => {
-    const { tick, modes } = await bench();
+    const { tick, modes, supervisor } = await bench();
     expect(tick()).toBeUndefined();
-    modes.estop('test');
-    expect([tick(), modes.arm('test'), modes.clear('test'), modes.mode]).toEqual([undefined, false, true, 'disarmed']);
+    supervisor.estop('test');
+    expect([tick(), supervisor.arm('test'), supervisor.clear('test'), modes.mode]).toEqual([
+      undefined,
+      expect.stringMatching(/clear it first/),
+      undefined,
+      'disarmed',
+    ]);
   });
 
   it('ramps into a policy from where its joints are, and out of it again', async () => {
-    const { tick, arm, modes } = await bench({ limits: { safeAction: { pose: 0.5 }, measured: 'pos', rampS: 8 } });
+    const { tick, arm, supervisor } = await bench({ limits: { safeAction: { pose: 0.5 }, measured: 'pos', rampS: 8 } });
     tick([-0.5, 0.25]);
     arm();
     expect([tick([-0.5, 0.25]), tick(), tick()]).toEqual([
@@ -30,7 +35,7 @@ describe('a real robot', () => {
       [0.75, -1],
       [1, -1],
     ]);
-    modes.pause('test');
+    supervisor.pause('test');
     expect([tick(), tick(), tick()]).toEqual([
       [0.75, -0.75],
       [0.5, -0.5],
@@ -129,7 +134,7 @@ describe('the loop', () => {
   ])('answers %s with the safe action in the same tick, and latches', async (_, options, provoke, reason) => {
     const run = await running(options);
     expect(provoke(run)).toEqual([0, 0]);
-    expect([run.tick(), run.arm()]).toEqual([[0, 0], false]);
+    expect([run.tick(), run.arm()]).toEqual([[0, 0], expect.stringMatching(/clear it first/)]);
     expect(run.events.at(-1)).toMatchObject({ kind: 'mode', mode: 'fault', reason: expect.stringMatching(reason) });
     expect(run.ticks.at(-2)).toMatchObject({
       mode: 'fault',
@@ -178,7 +183,7 @@ describe('the loop', () => {
     tick();
     controller.await = answer;
     tick();
-    expect(session.loop.deficit).toBe(3);
+    expect(session.supervisor.deficit).toBe(3);
   });
 
   it('faults after a stall that outlasted its last command', async () => {
@@ -210,7 +215,7 @@ describe('the loop', () => {
       commands: { goal: { value: [0, 0], high: [1, 1], signal: 'pos' } },
     });
     tick([0.5, 3]);
-    expect([ticks.at(-1).commands, session.commands.set('goal', [0, 0])]).toEqual([
+    expect([ticks.at(-1).commands, session.setpoints.set('goal', [0, 0])]).toEqual([
       [0.5, 1],
       '"goal" follows the signal "pos"',
     ]);
@@ -279,7 +284,7 @@ describe('episodes', () => {
     for (let i = 0; i < 3; i++) first.tick([0, 0, 0, 1]);
     await first.session.ended;
     expect(first.sent.at(-1)).toEqual([0, 0]);
-    const second = await running({ task, memory });
+    const second = await running({ task: { ...task, maxSteps: 9 }, memory });
     expect(second.session.status().budgets).toEqual([{ cost: 'wear', scope: 'episode', spent: 1, limit: 5 }]);
   });
 });

@@ -1,6 +1,6 @@
-import { elementName } from '../adapters/frame.js';
-import type { Adapter } from '../adapters/types.js';
-import type { Timing } from './timing.js';
+import { elementName } from '../../adapters/frame.js';
+import type { Adapter } from '../../adapters/types.js';
+import type { Timing } from '../timing.js';
 
 /** Decides whether the adapter's frame is new, and whether it can be trusted. */
 export class FrameWatch {
@@ -8,9 +8,12 @@ export class FrameWatch {
   fresh = false;
   /** True from a reset until the new episode's first frame. */
   resetting = false;
+  /** True if the last `problem` was that frames are missing, and not that they hold a bad value. */
+  lost = false;
+  /** The robot waits for each command, so neither a frame nor a command grows old. */
+  readonly inStep: boolean;
   readonly #adapter: Adapter;
   readonly #timing: Timing;
-  readonly #inStep: boolean;
   #sequence = 0;
   #robotTimeS = Number.NaN;
   #receivedMs = -Infinity;
@@ -20,7 +23,7 @@ export class FrameWatch {
   constructor(adapter: Adapter, timing: Timing) {
     this.#adapter = adapter;
     this.#timing = timing;
-    this.#inStep = timing.clock === 'lockstep' || adapter.stepsOnCommand === true;
+    this.inStep = timing.clock === 'lockstep' || adapter.stepsOnCommand === true;
   }
 
   poll(): boolean {
@@ -49,23 +52,28 @@ export class FrameWatch {
 
   /** In step with a simulator a frame does not age; what counts is how long the next one takes. */
   ageMs(nowMs: number): number {
-    return Math.max(0, nowMs - (this.#inStep || this.resetting ? this.#askedMs : this.#receivedMs));
+    return Math.max(0, nowMs - (this.inStep || this.resetting ? this.#askedMs : this.#receivedMs));
   }
 
   /** Why the frame must not be acted on. */
   problem(nowMs: number): string | undefined {
+    const missing = this.#missing(nowMs);
+    this.lost = missing !== undefined;
+    if (this.lost || this.resetting) return missing;
     const { frame, robot } = this.#adapter;
+    const i = frame.values.findIndex((value) => !Number.isFinite(value));
+    return i < 0 ? undefined : `the robot's ${elementName(robot.signals, i)} is ${frame.values[i]}`;
+  }
+
+  #missing(nowMs: number): string | undefined {
     const limitMs = this.resetting ? this.#timing.resetTimeoutMs : this.#timing.maxFrameAgeMs;
     const ageMs = this.ageMs(nowMs);
-    if (frame.sequence === 0 && !this.resetting) return 'no frame has come from the robot yet';
-    const reported = this.resetting ? undefined : this.#adapter.problem?.(nowMs);
-    if (reported !== undefined) return reported;
-    if (ageMs > limitMs) return `the robot is silent: no new frame for ${Math.round(ageMs)} ms (limit ${limitMs} ms)`;
-    if (this.resetting) return undefined;
-    for (let i = 0; i < frame.values.length; i++) {
-      if (!Number.isFinite(frame.values[i]))
-        return `the robot's ${elementName(robot.signals, i)} is ${frame.values[i]}`;
+    if (!this.resetting) {
+      if (this.#adapter.frame.sequence === 0) return 'no frame has come from the robot yet';
+      const reported = this.#adapter.problem?.(nowMs);
+      if (reported !== undefined) return reported;
     }
-    return undefined;
+    if (ageMs <= limitMs) return undefined;
+    return `the robot is silent: no new frame for ${Math.round(ageMs)} ms (limit ${limitMs} ms)`;
   }
 }
