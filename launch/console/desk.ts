@@ -33,8 +33,8 @@ export class Desk {
   }
 
   snapshot(): Snapshot {
-    const { parts, loop, timing, statistics, stopping } = this.#run.session;
-    const { shields, explorer, backup } = loop.controller.deployment;
+    const { parts, supervisor, timing, statistics, stopping } = this.#run.session;
+    const { shields, explorer, backup } = supervisor.controller.deployment;
     return {
       ...this.#run.status(),
       timeMs: nowMs(),
