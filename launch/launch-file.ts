@@ -1,6 +1,7 @@
 import { dirname, join, resolve } from 'node:path';
 import { adapters } from '../adapters/registry.js';
 import { simulators } from '../adapters/simulators.js';
+import type { Robot } from '../adapters/types.js';
 import { fieldPath, validate } from '../input/config-file.js';
 import { InputError } from '../input/errors.js';
 import { referenceFor } from '../policies/reference.js';
@@ -86,6 +87,19 @@ export class Launch {
     return new Launch(file, config, parts, options, layers);
   }
 
+  /** Whether `fitLimits` must come before `controllerSpec` and `sessionSettings`. */
+  get needsRobot(): boolean {
+    return this.config.limits.urdf !== undefined;
+  }
+
+  /** Replaces `limits.urdf` by its numbers for this robot, so that the log holds them and a replay needs no URDF. */
+  async fitLimits({ action }: Robot): Promise<void> {
+    const { urdf, ...explicit } = this.config.limits;
+    if (urdf === undefined) return;
+    const { urdfLimits } = await import('./urdf-limits.js');
+    this.config.limits = { ...explicit, ...urdfLimits(urdf, explicit, action) };
+  }
+
   get stateDir(): string {
     return this.config.stateDir ?? join(this.config.recording.dir, 'state', this.config.name);
   }
@@ -100,6 +114,7 @@ export class Launch {
   }
 
   get controllerSpec(): ControllerSpec {
+    if (this.needsRobot) throw new Error('limits.urdf has not been read: call fitLimits first');
     const { backup, exploration, limits, task, inference, plugins, seed, clock } = this.config;
     const costs = Object.values(task.costs);
     // A budget brings its shield with it: forgetting a line must not leave it unenforced.

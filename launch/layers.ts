@@ -52,8 +52,9 @@ class Layer {
     }
     this.tree = mapStrings(source.data, (text, path) => {
       if (text === UNFILLED) this.unfilled.push(path);
-      const isPath =
-        PATH_KEY.test(String(path.findLast((key) => typeof key === 'string'))) && !FREE_NAMES.has(String(path[0]));
+      const isPath = FREE_NAMES.has(String(path[0]))
+        ? fieldName(path) === 'limits.urdf'
+        : PATH_KEY.test(String(path.findLast((key) => typeof key === 'string')));
       const expanded = this.#expand(text, path);
       if (!isPath || expanded === '') return expanded;
       // A path from the environment was typed in a shell, and means what it would mean there.

@@ -55,6 +55,7 @@ export async function replayLog(log: string, options: ReplayOptions = {}): Promi
     for await (const record of readLog(log)) {
       if (record.type === 'header') {
         launch = await launchOf(record.header, log, options);
+        await launch.fitLimits(record.header.world.robot);
         replay = new Replay(record.header, {
           spec: launch.controllerSpec,
           parts: launch.parts,

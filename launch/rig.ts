@@ -67,23 +67,24 @@ async function resume(
 
 /** Loads the policy while it waits for the robot. A bad bundle is reported at once, whether or not the robot is there. */
 export async function openRig(launch: Launch, options: RigOptions, cleanup: Cleanup): Promise<Rig> {
-  const { config, controllerSpec, stateDir } = launch;
   const { dryRun } = options;
+  const giveUp = new AbortController();
+  const abort = options.abort ? AbortSignal.any([options.abort, giveUp.signal]) : giveUp.signal;
+  const connect = async () =>
+    cleanup.add(await openAdapter(launch, adapterContext(launch, { ...options, abort }, options.operator, dryRun)));
+  // The controller is loaded with its limits, so limits that depend on the robot make it wait.
+  const connected = launch.needsRobot ? await connect() : undefined;
+  if (connected) await launch.fitLimits(connected.robot);
+  const { config, controllerSpec, stateDir } = launch;
   const loader = new ControllerLoader(controllerSpec, stateDir, !dryRun && needsStandby(config, config.clock));
   const resumed = await resume(launch, loader, options.log);
   cleanup.add({ close: dropSpareControllerThread });
-  const giveUp = new AbortController();
-  const abort = options.abort ? AbortSignal.any([options.abort, giveUp.signal]) : giveUp.signal;
   const swappedIn = resumed?.active ?? {};
   const loading = loader.load(swappedIn, { dryRun });
   loading.catch(() => giveUp.abort());
-  const opening = (async () =>
-    openAdapter(launch, adapterContext(launch, { ...options, abort }, options.operator, dryRun)))();
+  const opening = connected ?? connect();
   prepareRuntime();
-  const outcomes = await Promise.allSettled([
-    loading.then((each) => cleanup.add(each)),
-    opening.then((each) => cleanup.add(each)),
-  ]);
+  const outcomes = await Promise.allSettled([loading.then((each) => cleanup.add(each)), opening]);
   for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
 
   const adapter = await opening;

@@ -77,7 +77,11 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
     ).describe('The policy that acts when a shield refuses the baseline'),
     commands: setpointsSchema.default({}).describe('What the operator asks the policy for, such as a velocity'),
     task: taskSchema.prefault({}),
-    limits: limitsSchema.prefault({}),
+    limits: limitsSchema
+      .extend({
+        urdf: z.string().min(1).optional().describe('A URDF file whose joint limits narrow low, high and maxRatePerS'),
+      })
+      .prefault({}),
     ...supervisorShape,
     shields: z.strictObject(Object.fromEntries(shields.map(({ name, schema }) => [name, orOff(schema)]))).prefault({}),
     exploration: orOff(oneOf(explorers)),

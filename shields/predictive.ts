@@ -51,7 +51,7 @@ export const predictive: ShieldDefinition<typeof schema> = {
   name: 'predictive',
   schema,
   async create(config, context) {
-    const { world, backup, limits, memory } = context;
+    const { world, main, backup, limits, memory } = context;
     const margins = new StateBounds(config.bounds, world, `${FIELD}.bounds`);
     if (margins.count + limits.state.count === 0) {
       throw new InputError('has no bounds to keep', { field: FIELD, fix: `Set limits.state or ${FIELD}.bounds` });
@@ -90,9 +90,10 @@ export const predictive: ShieldDefinition<typeof schema> = {
         model.start(future.values);
         if (backup) twin?.copyFrom(backup.policy);
         command.set(candidate.command);
+        let { gains } = main.policy;
         for (let tick = 1; ; tick++) {
           if (elapsedMs() > budgetMs) return OUT_OF_TIME;
-          if (!model.step(command, future.values)) return BROKE_DOWN;
+          if (!model.step(command, future.values, gains)) return BROKE_DOWN;
           future.previousCommand.set(command);
           future.step++;
           const broken = margins.broken(future) ?? limits.state.broken(future);
@@ -102,6 +103,7 @@ export const predictive: ShieldDefinition<typeof schema> = {
           }
           if (tick === config.horizon) return ADMITTED;
           if (twin) {
+            gains = twin.gains ?? gains;
             twin.observe(future);
             twin.toCommand(twin.act(random).action, command);
             if (limits.apply(command, future.previousCommand, input.rampTicks) >= INVALID) return BROKE_DOWN;

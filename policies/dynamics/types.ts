@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import type { Gains } from '../../adapters/types.js';
-import type { ShieldContext } from '../../shields/types.js';
+import type { InferenceOptions } from '../inference.js';
+import type { Policy, World } from '../types.js';
 
 /** A model of the robot in terms of its signals. It knows nothing that the adapter did not deliver. */
 export interface Dynamics {
@@ -18,11 +19,14 @@ export interface Dynamics {
   close(): void;
 }
 
-export type DynamicsContext = Pick<ShieldContext, 'world' | 'inference' | 'resolvePath'> & {
+export interface DynamicsContext {
+  world: World;
+  inference: InferenceOptions | undefined;
+  resolvePath(path: string): string;
   /** Where the launch file has this model's settings. */
   field: string;
-  main?: ShieldContext['main'];
-};
+  main?: { policy: Policy };
+}
 
 export interface DynamicsDefinition<Schema extends z.ZodObject = z.ZodObject> {
   schema: Schema;
