@@ -3,13 +3,15 @@
 import { InputError, messageOf } from '../../input/errors.js';
 import type { Adapter, AdapterContext, Command, Frame, Robot } from '../types.js';
 import { waitUntil } from '../wait.js';
-import { CommandWriter } from './command-writer.js';
+import { type CommandSet, commandSet } from './command-set.js';
+import { CommandTopic } from './command-topic.js';
+import type { CommandWriter } from './command-writer.js';
+import { ControllerWatch } from './controller-watch.js';
 import { checkPeers, checkTopic, errorFor, type Finding } from './graph.js';
 import { Heartbeat } from './heartbeat.js';
 import { fromStamp, MessageType, type Stamp } from './message-type.js';
 import { CLOCK, NEWEST_ONLY, RosNode } from './node.js';
 import { offerServices, statusReporter } from './operator.js';
-import type { Publisher } from './rclnodejs.js';
 import type { Ros2Settings } from './settings.js';
 import { TopicSet } from './topic-set.js';
 
@@ -25,10 +27,10 @@ export async function connect(settings: Ros2Settings, context: AdapterContext): 
     });
   }
   const topics = new TopicSet(settings, context.rateHz);
-  const writer = new CommandWriter(settings.action, 1000 / context.rateHz);
+  const commands = commandSet(settings, 1000 / context.rateHz);
   const node = await RosNode.open(settings.node, settings, context.rosArgs);
   try {
-    const adapter = new Ros2Adapter(settings, context, node, topics, writer);
+    const adapter = new Ros2Adapter(settings, context, node, topics, commands);
     await adapter.start();
     return adapter;
   } catch (error) {
@@ -42,10 +44,9 @@ class Ros2Adapter implements Adapter {
   robot!: Robot;
   frame!: Frame;
 
-  readonly #publisher: Publisher | undefined;
+  readonly #outputs: CommandTopic[];
+  readonly #controllers: ControllerWatch;
   readonly #heartbeat: Heartbeat | undefined;
-  readonly #actionLabel: string;
-  #controllerJoints: string[] | undefined;
   #timer: NodeJS.Timeout | undefined;
   #trouble: string | undefined;
   #unsent = 0;
@@ -55,9 +56,9 @@ class Ros2Adapter implements Adapter {
     private readonly context: AdapterContext,
     private readonly node: RosNode,
     private readonly topics: TopicSet,
-    private readonly writer: CommandWriter,
+    private readonly commands: CommandSet,
   ) {
-    const { action, estop } = settings;
+    const { estop } = settings;
     topics.useSimTime = node.useSimTime;
     // Messages that arrive together are handled in the order of subscription: the e-stop first, the frame's topic last.
     if (estop) {
@@ -72,8 +73,8 @@ class Ros2Adapter implements Adapter {
         if (topics.take(reader, bytes, performance.now())) this.onFrame?.();
       });
     }
-    this.#actionLabel = node.rcl.resolveTopicName(action.topic);
-    if (!context.dryRun) this.#publisher = node.publisher(writer.type.name, action.topic, action.qos);
+    this.#outputs = commands.writers.map((writer) => new CommandTopic(writer, node, context.dryRun));
+    this.#controllers = new ControllerWatch(node.rcl, settings.controllerManager, commands.writers, context.log);
   }
 
   #followClock(): void {
@@ -89,14 +90,12 @@ class Ros2Adapter implements Adapter {
 
   async start(): Promise<void> {
     const { settings, context, node, topics } = this;
-    const askController = this.#controllerQuery();
     if (!context.dryRun) offerServices(node, settings, context.operator);
     const report = context.dryRun ? undefined : statusReporter(node, settings.robot, topics, context.operator);
     node.spin();
     let findings: Finding[] = [];
     const ready = () => {
-      askController();
-      findings = this.#findings();
+      findings = this.#findings(performance.now());
       return findings.length === 0;
     };
     const quietMs = Math.min(2000, settings.connectTimeoutMs);
@@ -104,14 +103,12 @@ class Ros2Adapter implements Adapter {
     if (!(await waitUntil(ready, settings.connectTimeoutMs - quietMs, context.abort))) {
       throw errorFor(findings, settings.connectTimeoutMs);
     }
-    if (this.#controllerJoints) this.writer.orderAs(this.#controllerJoints);
-    if (node.rcl.getPublishersInfoByTopic(settings.action.topic, false).length > (this.#publisher ? 1 : 0)) {
-      context.log.warn(`Another node publishes on ${this.#actionLabel}, and its commands pass no shield`);
-    }
+    for (const output of this.#outputs) output.start(context.log);
     topics.start(performance.now());
     this.frame = topics.frame;
+    for (const writer of this.commands.writers) writer.echoFrom(topics.signals, topics.frame);
     const { robot: name, simulated } = settings;
-    this.robot = { name, simulated, resettable: false, signals: topics.signals, action: this.writer.space };
+    this.robot = { name, simulated, resettable: false, signals: topics.signals, action: this.commands.space };
     if (!report) return;
     let watches = 0;
     this.#timer = setInterval(() => {
@@ -119,34 +116,20 @@ class Ros2Adapter implements Adapter {
       if (watches++ % WATCHES_PER_REPORT !== 0) return;
       // An exception in a timer would end the process, and leave the robot with its last command.
       try {
-        this.#trouble = this.#publisher?.subscriptionCount ? undefined : `${this.#actionLabel} has no subscriber`;
-        report(performance.now(), this.#timeS());
+        this.#controllers.poll(performance.now());
+        const problems = this.#outputs.map((output) => this.#controllers.problem(output.writer) ?? output.problem());
+        this.#trouble = problems.find(Boolean);
+        report(performance.now(), this.#stampS('host'));
       } catch (error) {
         this.#trouble = `ROS 2 failed: ${messageOf(error)}`;
       }
     }, WATCH_INTERVAL_MS);
   }
 
-  /** Returns a function that asks the controller for its joints until it has answered. */
-  #controllerQuery(): () => void {
-    const { controller } = this.settings.action;
-    if (!controller) return () => {};
-    const client = this.node.rcl.createClient('rcl_interfaces/srv/GetParameters', `${controller}/get_parameters`);
-    let dueMs = 0;
-    return () => {
-      if (this.#controllerJoints || performance.now() < dueMs || !client.isServiceServerAvailable()) return;
-      dueMs = performance.now() + 500;
-      client.sendRequest({ names: ['joints'] }, (response) => {
-        const { values } = response as { values: { string_array_value: string[] }[] };
-        this.#controllerJoints = Array.from(values[0]?.string_array_value ?? []);
-      });
-    };
-  }
-
   /** Everything that still keeps the robot from being driven. */
-  #findings(): Finding[] {
+  #findings(nowMs: number): Finding[] {
     const { rcl, useSimTime } = this.node;
-    const { action, estop } = this.settings;
+    const { estop } = this.settings;
     const publishers = (topic: string) => rcl.getPublishersInfoByTopic(topic, false);
     if (useSimTime && Number.isNaN(this.topics.simTimeS)) return [{ text: 'use_sim_time is on and /clock is silent' }];
     const findings = this.topics.readers.map((reader) => checkTopic(reader, publishers(reader.topic)));
@@ -155,23 +138,27 @@ class Ros2Adapter implements Adapter {
       const end = { label: `the e-stop heartbeat ${label}`, type: type.name, qos: estop.qos, blame: 'adapter.estop' };
       findings.push(checkPeers(end, publishers(estop.topic), 'publisher') ?? { text: `${end.label} is silent` });
     }
-    const end = { label: this.#actionLabel, type: this.writer.type.name, qos: action.qos, blame: 'adapter.action' };
-    const unmatched = this.#publisher?.subscriptionCount === 0 ? { text: `${end.label} has no subscriber` } : undefined;
-    findings.push(checkPeers(end, rcl.getSubscriptionsInfoByTopic(action.topic, false), 'subscriber') ?? unmatched);
-    if (action.controller && !this.#controllerJoints) {
-      findings.push({ text: `the controller ${action.controller} does not answer a request for its joints` });
-    }
-    return findings.filter((finding) => finding !== undefined);
+    const outputs = this.#outputs.flatMap((output) => output.findings(nowMs));
+    // After that look at the subscribers, so that none is accepted without having been searched for a controller.
+    this.#controllers.poll(nowMs, true);
+    const controllers = this.commands.writers.map((writer) => this.#controllers.finding(writer, nowMs));
+    return [...findings, ...outputs, ...controllers].filter((finding) => finding !== undefined);
   }
 
-  #timeS(): number {
-    return this.node.useSimTime ? this.topics.simTimeS : Date.now() / 1000;
+  #stampS(clock: CommandWriter['stamp']): number {
+    if (clock === 'zero') return 0;
+    if (this.node.useSimTime) return this.topics.simTimeS;
+    return clock === 'host' ? Date.now() / 1000 : this.topics.robotTimeS(performance.now()) || 0;
   }
 
   /** No standard message has room for `validMs`: the robot's side needs a timeout of its own. */
-  send({ values }: Command): void {
-    if (this.#publisher && !this.node.closed) this.#publisher.publish(this.writer.encode(values, this.#timeS()));
-    else this.#unsent++;
+  send(command: Command): void {
+    if (this.context.dryRun || this.node.closed) this.#unsent++;
+    else for (const output of this.#outputs) output.publish(command, this.#stampS(output.writer.stamp));
+  }
+
+  encode(command: Command): void {
+    for (const writer of this.commands.writers) writer.encode(command, this.#stampS(writer.stamp));
   }
 
   reset(): void {}

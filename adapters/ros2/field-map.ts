@@ -3,10 +3,20 @@
 import { InputError } from '../../input/errors.js';
 import type { SignalDeclaration } from '../types.js';
 import type { Message } from './definition.js';
-import { compilePaths, forEachElement, type Leaf, type Numbers, numbersAt, putAt, viewAt } from './field-path.js';
+import {
+  compilePaths,
+  forEachElement,
+  type Leaf,
+  type Numbers,
+  numbersAt,
+  putAt,
+  sizeOf,
+  viewAt,
+} from './field-path.js';
 import { describeImage, readImage, writeImage } from './image.js';
 import type { MessageType } from './message-type.js';
 import type { View } from './overlay.js';
+import { ARRAYS, integerRange } from './primitive.js';
 import type { SignalSettings } from './settings.js';
 
 interface MultiArrayLayout {
@@ -15,6 +25,7 @@ interface MultiArrayLayout {
 }
 
 const product = (shape: number[]) => shape.reduce((size, length) => size * length, 1);
+const lengthOf = (given?: number | number[]) => (Array.isArray(given) ? given.length : undefined);
 
 export class FieldMap {
   readonly kind: 'image' | 'joints' | 'multiArray' | 'plain';
@@ -22,8 +33,10 @@ export class FieldMap {
   declaration: SignalDeclaration | undefined;
   /** What `read` last found. */
   values: Float64Array | Uint8Array = new Float64Array(0);
+  /** What a signal of an optional topic has while that is silent. */
+  defaults: number[] = [];
+  readonly leaves: Leaf[];
 
-  readonly #leaves: Leaf[];
   #scale: number[] | undefined;
   /** The last message, and the bytes behind each leaf if it is an overlay's. */
   #message: Message | undefined;
@@ -37,37 +50,50 @@ export class FieldMap {
     joints: string[],
     readonly blame: string,
   ) {
-    this.#leaves = compilePaths(type, settings, blame);
-    const [{ path, count }] = this.#leaves;
+    this.leaves = compilePaths(type, settings, blame);
+    const [{ path, count }] = this.leaves;
     if (count !== undefined) this.kind = 'plain';
     else if (type.jointNames) this.kind = 'joints';
     else if (type.name === 'sensor_msgs/msg/Image') this.kind = 'image';
     else this.kind = path === 'data' && /^std_msgs.*MultiArray$/.test(type.name) ? 'multiArray' : 'plain';
 
     const { shape, elements } = settings;
+    this.#checkBit();
     if (this.kind === 'image') {
-      if (settings.scale !== undefined || settings.default || elements) {
-        throw new InputError('an image takes no scale, default or elements', { field: blame });
+      if (elements || [settings.scale, settings.default, settings.bit].some((each) => each !== undefined)) {
+        throw new InputError('an image takes no scale, default, bit or elements', { field: blame });
       }
     } else if (this.kind === 'joints') {
       this.#declare([joints.length], 'float64', joints);
     } else if (count !== undefined) {
-      this.#declare([this.#leaves.reduce((size, leaf) => size + (leaf.count as number), 0)]);
+      this.#declare([sizeOf(this.leaves) as number]);
     } else {
-      const size = shape ? product(shape) : (elements ?? settings.default)?.length;
+      const size = shape ? product(shape) : (elements?.length ?? lengthOf(settings.default));
       if (size) this.#declare([size]);
+    }
+  }
+
+  #checkBit(): void {
+    const { bit } = this.settings;
+    if (bit === undefined) return;
+    for (const { path, field } of this.leaves) {
+      const bits = integerRange(field.type) ? 8 * ARRAYS[field.type as keyof typeof ARRAYS].BYTES_PER_ELEMENT : 0;
+      if (bit < bits && field.type !== 'bool') continue;
+      const fix = 'Name a bit of an integer field, counting from 0';
+      throw new InputError(`${path} is a ${field.type}, which has no bit ${bit}`, { field: `${this.blame}.bit`, fix });
     }
   }
 
   #declare(found: number[], dtype: 'float64' | 'uint8' = 'float64', names?: string[]): void {
     const size = product(found);
     const { shape = found, elements = names, scale } = this.settings;
-    const given = { shape: product(shape), elements: elements?.length, default: this.settings.default?.length };
+    const given = { shape: product(shape), elements: elements?.length, default: lengthOf(this.settings.default) };
     for (const [key, length] of Object.entries(given)) {
       if (length === undefined || length === size) continue;
       throw new InputError(`is for ${length} numbers but the field has ${size}`, { field: `${this.blame}.${key}` });
     }
     this.#scale = scale === undefined ? undefined : forEachElement(scale, size, `${this.blame}.scale`);
+    if (dtype === 'float64') this.defaults = forEachElement(this.settings.default ?? 0, size, `${this.blame}.default`);
     this.values = dtype === 'uint8' ? new Uint8Array(size) : new Float64Array(size);
     this.declaration = { name: this.name, shape, dtype, ...(elements && { elements }) };
   }
@@ -80,7 +106,7 @@ export class FieldMap {
     if (this.kind === 'image') return this.#readImage(message);
     const views = this.#viewsOf(message);
     for (let at = 0, to = 0; at < views.length; at++) {
-      const leaf = this.#leaves[at];
+      const leaf = this.leaves[at];
       const array = views[at] ?? numbersAt(message, leaf);
       if (array === undefined) return `it has no ${leaf.path}`;
       if (array.length === 0) return `its ${leaf.field.name} is empty`;
@@ -98,13 +124,15 @@ export class FieldMap {
   }
 
   #viewsOf(message: Message): (View | undefined)[] {
-    if (message !== this.#message) this.#views = this.#leaves.map((leaf) => viewAt(message, leaf));
+    if (message !== this.#message) this.#views = this.leaves.map((leaf) => viewAt(message, leaf));
     this.#message = message;
     return this.#views;
   }
 
   #put(index: number, value: Numbers[number]): void {
-    this.values[index] = this.#scale ? Number(value) * this.#scale[index] : Number(value);
+    const { bit } = this.settings;
+    const number = bit === undefined ? Number(value) : Number((BigInt(value) >> BigInt(bit)) & 1n);
+    this.values[index] = this.#scale ? number * this.#scale[index] : number;
   }
 
   #readWhole(message: Message, array: Numbers, { path }: Leaf): string | undefined {
@@ -146,10 +174,11 @@ export class FieldMap {
     const unscaled = scale ? Float64Array.from(values, (value, i) => value / (scale[i] || 1)) : values;
     const views = this.#viewsOf(message);
     for (let at = 0, offset = 0; at < views.length; at++) {
-      const leaf = this.#leaves[at];
+      const leaf = this.leaves[at];
       const view = views[at];
       const count = leaf.count ?? values.length;
-      if (view instanceof Float64Array) for (let i = 0; i < count; i++) view[leaf.from + i] = unscaled[offset + i];
+      const isFloat = view instanceof Float64Array || view instanceof Float32Array;
+      if (isFloat) for (let i = 0; i < count; i++) view[leaf.from + i] = unscaled[offset + i];
       else putAt(message, leaf, unscaled, offset, count);
       offset += count;
     }

@@ -1,19 +1,24 @@
-/** Paths such as `twist.twist.linear`, `axes[1]` and `data[0:3]`, checked against a message type. */
+/** Paths such as `twist.twist.linear`, `axes[1]` and `motor_cmd[0:12].q`, checked against a message type. */
 import { closest } from 'fastest-levenshtein';
 import { InputError } from '../../input/errors.js';
 import type { FieldDefinition, Message } from './definition.js';
 import type { MessageType } from './message-type.js';
 import { type View, viewOf } from './overlay.js';
+import { asWritten, isNumeric } from './primitive.js';
 import type { SignalSettings } from './settings.js';
 
-type Step = string | number;
-type Container = Record<Step, unknown>;
 export type Numbers = ArrayLike<number | bigint | boolean>;
 
-/** One number of a message, or a run of numbers in one of its arrays. */
+/** A nested message: a field, or one element of a field that is an array. */
+interface Parent {
+  field: FieldDefinition;
+  index?: number;
+}
+
+/** One value of a message, or a run of values in one of its arrays. */
 export interface Leaf {
   path: string;
-  steps: Step[];
+  parents: Parent[];
   field: FieldDefinition;
   /** For an array, where the run starts. */
   from: number;
@@ -22,22 +27,37 @@ export interface Leaf {
 }
 
 const SEGMENT = /^([A-Za-z]\w*)(?:\[(\d{1,7})(?::(\d{1,7}))?\])?$/;
-const NUMERIC = /^(bool|u?int(8|16|32|64)|float(32|64))$/;
+/** Ranges over arrays of messages multiply, so a slip of the hand could fill the memory. */
+const MAX_MESSAGES = 10_000;
 
-/** The numbers that a signal's paths select, in order. A nested message stands for all of its fields. */
+/** The values that paths select, in order. A nested message stands for all of its fields. */
 export function compilePaths(
   type: MessageType,
   { field: paths, order }: Pick<SignalSettings, 'field' | 'order'>,
   blame: string,
+  wanted: 'number' | 'string' = 'number',
 ): Leaf[] {
   const fail = (problem: string, fix?: string) => new InputError(problem, { field: blame, fix });
   let quaternions = 0;
+  let messages = 0;
 
-  function expand(path: string, steps: Step[], field: FieldDefinition, from = 0, count?: number): Leaf[] {
-    if (NUMERIC.test(field.type)) return [{ path, steps, field, from, count: field.isArray ? count : 1 }];
-    if (!field.isComplex) throw fail(`${path} is of type ${field.type}, not a number`, 'Name a numeric field');
-    if (field.isArray && typeof steps.at(-1) !== 'number') {
-      throw fail(`${path} is an array of messages`, `Pick one, as in ${path}[0]`);
+  /** The nested messages that `count` elements of a field are, or the one that it is. */
+  function enter(parents: Parent[], field: FieldDefinition, from: number, count: number | undefined): Parent[][] {
+    if (!field.isArray) return [[...parents, { field }]];
+    const { name } = field;
+    if (!count) throw fail(`${name} is an array`, `Pick one, as in ${name}[0], or several, as in ${name}[0:2]`);
+    messages += count;
+    if (messages > MAX_MESSAGES) throw fail(`selects more than ${MAX_MESSAGES} messages`, 'Shorten the range');
+    return Array.from({ length: count }, (_, i) => [...parents, { field, index: from + i }]);
+  }
+
+  /** `count` is undefined unless the path picks elements. */
+  function expand(path: string, parents: Parent[], field: FieldDefinition, from = 0, count?: number): Leaf[] {
+    if (wanted === 'number' ? isNumeric(field.type) : field.type === 'string') {
+      return [{ path, parents, field, from, count: field.isArray ? (count ?? field.arrayLength) : 1 }];
+    }
+    if (!field.isComplex) {
+      throw fail(`${path} is of type ${field.type}, not a ${wanted}`, `Name a field that holds a ${wanted}`);
     }
     let inner = type.fieldsOf(field.type);
     if (field.type === 'geometry_msgs/Quaternion') {
@@ -45,44 +65,40 @@ export function compilePaths(
       inner = inner.toSorted((a, b) => order.indexOf(a.name) - order.indexOf(b.name));
       quaternions++;
     }
-    return inner.flatMap((each) => expand(`${path}.${each.name}`, [...steps, each.name], each, 0, each.arrayLength));
+    return enter(parents, field, from, count).flatMap((within) =>
+      inner.flatMap((each) => expand(`${path}.${each.name}`, within, each)),
+    );
   }
 
-  function follow(path: string): Leaf[] {
+  function follow(path: string, parents: Parent[], fields: FieldDefinition[]): Leaf[] {
     const segments = path.replaceAll(' ', '').split('.');
-    const steps: Step[] = [];
-    let fields = type.fields;
-    for (let i = 0; ; i++) {
-      const [, name, first, end] = SEGMENT.exec(segments[i]) ?? [];
-      if (!name) throw fail(`"${path}" is not a field path`, 'Write it as twist.linear.x, axes[1] or data[0:3]');
-      const field = fields.find((each) => each.name === name);
-      if (!field) {
-        const known = fields.map((each) => each.name);
-        const fix = known.length ? `Did you mean "${closest(name, known)}"? There are ${known.join(', ')}` : undefined;
-        throw fail(`${type.name} has no field ${segments.slice(0, i + 1).join('.')}`, fix);
-      }
-      steps.push(name);
-      const from = Number(first ?? 0);
-      let count = field.arrayLength;
-      if (first !== undefined) {
-        count = end === undefined ? 1 : Number(end) - from;
-        if (!field.isArray) throw fail(`${name} in "${path}" is not an array`);
-        if (count < 1 || from + count > (field.arrayLength ?? Number.POSITIVE_INFINITY)) {
-          throw fail(`"${path}" selects nothing, or reaches past the end of ${name}`);
-        }
-        if (field.isComplex && end !== undefined) throw fail(`${name} is an array of messages`, 'Pick one at a time');
-        if (field.isComplex) steps.push(from);
-        else if (type.jointNames && !field.arrayLength) {
-          throw fail(`"${path}" picks joints by position`, `Write ${name}, and list the joints by name`);
-        }
-      }
-      if (i === segments.length - 1) return expand(path, steps, field, from, count);
-      if (field.isArray && first === undefined) throw fail(`${name} is an array`, `Pick one, as in ${name}[0]`);
-      fields = type.fieldsOf(field.type);
+    const depth = parents.length;
+    const [, name, first, end] = SEGMENT.exec(segments[depth]) ?? [];
+    if (!name) throw fail(`"${path}" is not a field path`, 'Write it as twist.linear.x, axes[1] or data[0:3]');
+    const field = fields.find((each) => each.name === name);
+    if (!field) {
+      const known = fields.map((each) => each.name);
+      const fix = known.length ? `Did you mean "${closest(name, known)}"? There are ${known.join(', ')}` : undefined;
+      throw fail(`${type.name} has no field ${segments.slice(0, depth + 1).join('.')}`, fix);
     }
+    const from = Number(first ?? 0);
+    let count: number | undefined;
+    if (first !== undefined) {
+      count = end === undefined ? 1 : Number(end) - from;
+      if (!field.isArray) throw fail(`${name} in "${path}" is not an array`);
+      if (count < 1 || from + count > (field.arrayLength ?? Number.POSITIVE_INFINITY)) {
+        const fix = field.arrayLength ? `All of it is ${name}[0:${field.arrayLength}]` : undefined;
+        throw fail(`"${path}" selects nothing, or reaches past the end of ${name}`, fix);
+      }
+      if (!field.isComplex && type.jointNames && !field.arrayLength) {
+        throw fail(`"${path}" picks joints by position`, `Write ${name}, and list the joints by name`);
+      }
+    }
+    if (depth === segments.length - 1) return expand(path, parents, field, from, count);
+    return enter(parents, field, from, count).flatMap((within) => follow(path, within, type.fieldsOf(field.type)));
   }
 
-  const leaves = [paths].flat().flatMap(follow);
+  const leaves = [paths].flat().flatMap((path) => follow(path, [], type.fields));
   if (order && quaternions === 0) throw fail('has an order but selects no quaternion', 'Remove the order');
   if (leaves.length === 0) throw fail('selects no numbers');
   if (leaves.length > 1 && leaves.some((leaf) => leaf.count === undefined)) {
@@ -91,8 +107,24 @@ export function compilePaths(
   return leaves;
 }
 
-function containerAt(message: Message, { steps }: Leaf): Container | undefined {
-  return steps.slice(0, -1).reduce<Container | undefined>((each, step) => each?.[step] as Container, message);
+/** How many values leaves select. Undefined for an array whose length only a message tells. */
+export function sizeOf(leaves: Leaf[]): number | undefined {
+  return leaves[0].count && leaves.reduce((size, leaf) => size + (leaf.count as number), 0);
+}
+
+/** A leaf's field with no ranges on the way, such as `motor_cmd[3].q`. */
+export function placeOf({ parents, field }: Leaf): string {
+  const steps = parents.map(({ field, index }) => (index === undefined ? field.name : `${field.name}[${index}]`));
+  return [...steps, field.name].join('.');
+}
+
+function containerAt(message: Message, { parents }: Leaf): Message | undefined {
+  let container: Message | undefined = message;
+  for (const { field, index } of parents) {
+    const found: unknown = container?.[field.name];
+    container = (index === undefined ? found : (found as unknown[] | undefined)?.[index]) as Message | undefined;
+  }
+  return container;
 }
 
 /** The bytes behind a leaf, if the message is an overlay's. They stay good for as long as that does. */
@@ -107,19 +139,24 @@ export function numbersAt(message: Message, leaf: Leaf): Numbers | undefined {
   return (found === undefined || leaf.field.isArray ? found : [found]) as Numbers | undefined;
 }
 
-function asWritten(value: number, type: string): number | bigint | boolean {
-  if (type.startsWith('float')) return value;
-  if (type === 'bool') return value !== 0;
-  return type.endsWith('64') ? BigInt(Math.round(value)) : Math.round(value);
-}
-
-/** Puts `count` numbers, starting at `values[offset]`, into a message, and makes whatever lies on the way. */
-export function putAt(message: Message, leaf: Leaf, values: ArrayLike<number>, offset: number, count: number): void {
-  const { steps, field, from } = leaf;
-  let container = message as Container;
-  for (let i = 0; i < steps.length - 1; i++) {
-    container[steps[i]] ??= typeof steps[i + 1] === 'number' ? [] : {};
-    container = container[steps[i]] as Container;
+/** Puts `count` values, starting at `values[offset]`, into a message, and makes whatever lies on the way. */
+export function putAt(
+  message: Message,
+  { parents, field, from }: Leaf,
+  values: ArrayLike<number | string>,
+  offset: number,
+  count: number,
+): void {
+  let container = message;
+  for (const { field: parent, index } of parents) {
+    container[parent.name] ??= index === undefined ? {} : [];
+    if (index === undefined) {
+      container = container[parent.name] as Message;
+      continue;
+    }
+    const elements = container[parent.name] as Message[];
+    while (elements.length < (parent.arrayLength ?? index + 1)) elements.push({});
+    container = elements[index];
   }
   if (!field.isArray) {
     container[field.name] = asWritten(values[offset], field.type);
@@ -127,13 +164,17 @@ export function putAt(message: Message, leaf: Leaf, values: ArrayLike<number>, o
   }
   container[field.name] ??= [];
   const array = container[field.name] as unknown[];
-  while (array.length < (field.arrayLength ?? from)) array.push(asWritten(0, field.type));
+  while (array.length < (field.arrayLength ?? from))
+    array.push(asWritten(field.type === 'string' ? '' : 0, field.type));
   for (let i = 0; i < count; i++) array[from + i] = asWritten(values[offset + i], field.type);
 }
 
 /** One value for each of `size` elements, from a setting that gives one for all or one for each. */
-export function forEachElement(given: number | number[], size: number, field: string): number[] {
-  if (typeof given === 'number') return new Array(size).fill(given);
-  if (given.length !== size) throw new InputError(`has ${given.length} values for ${size} elements`, { field });
+export function forEachElement<T>(given: T | T[], size: number, field: string): T[] {
+  if (!Array.isArray(given)) return new Array(size).fill(given);
+  if (given.length !== size) {
+    const fix = 'Give one value for all, or one for each';
+    throw new InputError(`has ${given.length} values for ${size} elements`, { field, fix });
+  }
   return given;
 }

@@ -19,7 +19,8 @@ export interface End {
   blame: string;
 }
 
-const nodeOf = ({ node_namespace, node_name }: EndpointInfo) => `${node_namespace.replace(/\/$/, '')}/${node_name}`;
+export const nodeOf = ({ node_namespace, node_name }: EndpointInfo) =>
+  `${node_namespace.replace(/\/$/, '')}/${node_name}`;
 
 /** DDS connects two ends only if the publisher offers at least what the subscriber asks for. */
 function clash(ours: Qos, { qos_profile: theirs }: EndpointInfo, role: 'publisher' | 'subscriber'): string | undefined {

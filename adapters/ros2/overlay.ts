@@ -3,20 +3,8 @@
  * overlay is a message whose numbers are those bytes, so that the next one is read or written without being parsed.
  */
 import type { FieldDefinition, Message, MessageFields } from './definition.js';
+import { ARRAYS, isNumeric } from './primitive.js';
 
-const VIEWS = {
-  bool: Uint8Array,
-  int8: Int8Array,
-  uint8: Uint8Array,
-  int16: Int16Array,
-  uint16: Uint16Array,
-  int32: Int32Array,
-  uint32: Uint32Array,
-  int64: BigInt64Array,
-  uint64: BigUint64Array,
-  float32: Float32Array,
-  float64: Float64Array,
-};
 export type View = { [index: number]: number | bigint | boolean; length: number; set(values: never): void };
 const viewsOf = new WeakMap<object, Map<string, View>>();
 
@@ -93,8 +81,8 @@ export class Overlay {
       const next = () => (inner ? this.#nested(inner) : this.#string());
       return { value: isArray ? Array.from({ length: count }, next) : next(), writable: !inner };
     }
-    const Kind = VIEWS[type as keyof typeof VIEWS];
-    if (!Kind || (type === 'bool' && isArray)) throw new TypeError(`no view shows ${type}`);
+    if (!isNumeric(type) || (type === 'bool' && isArray)) throw new TypeError(`no view shows ${type}`);
+    const Kind = ARRAYS[type];
     const start = count === 0 ? 0 : HEADER_BYTES + this.#skip(Kind.BYTES_PER_ELEMENT, count);
     const view: View = new Kind(this.bytes.buffer as ArrayBuffer, start, count);
     if (type !== 'bool') views.set(name, view);

@@ -33,6 +33,7 @@ export interface RclNode {
   createClient(type: string, name: string): Client;
   getPublishersInfoByTopic(topic: string, noDemangle: boolean): EndpointInfo[];
   getSubscriptionsInfoByTopic(topic: string, noDemangle: boolean): EndpointInfo[];
+  getNodeNamesAndNamespaces(): { name: string; namespace: string }[];
   spin(timeoutMs: number): void;
 }
 

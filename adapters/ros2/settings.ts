@@ -36,11 +36,8 @@ const signal = z.strictObject({
   shape: z.array(z.int().min(1)).max(8).optional().describe('By default that of the first message'),
   elements: names.optional().describe('A name for each element'),
   scale: numbers.optional().describe('Multiplies the field: one factor, or one for each element'),
-  default: z
-    .array(z.number())
-    .min(1)
-    .optional()
-    .describe('The value while the topic is silent, which is then no fault'),
+  bit: z.int().min(0).max(63).optional().describe('Takes one bit of an integer, as 0 or 1. The lowest is bit 0'),
+  default: numbers.optional().describe('The value while the topic is silent, which makes the topic optional'),
 });
 
 const topic = z.strictObject({
@@ -49,25 +46,58 @@ const topic = z.strictObject({
     .record(z.string().min(1), z.union([signal, ...paths.options]))
     .refine((signals) => Object.keys(signals).length > 0, 'name at least one signal')
     .describe("Each signal's name, and the field that it comes from"),
-  joints: names.optional().describe('The joints to take from a message that names them. By default action.names'),
+  joints: names
+    .optional()
+    .describe('The joints to take from a message that names them. By default the names in action'),
+  optional: z.literal(true).optional().describe('Silence is no fault: the signals then have their defaults, or 0'),
   maxAgeMs: z
     .number()
     .positive()
     .optional()
-    .describe('How long the topic may be silent. By default 100 ms or three ticks, and 500 ms if it has defaults'),
+    .describe('How long the topic may be silent. By default 100 ms or three ticks, and 500 ms if it is optional'),
   stamps: z.boolean().default(true).describe('Use header stamps to drop repeated and older messages, and for skew'),
   qos: qos('best_effort', 1),
 });
+
+const kind = z.enum(['position', 'velocity', 'effort']);
+const constant = z.union([
+  z.number(),
+  z.boolean(),
+  z.string(),
+  z.array(z.union([z.number(), z.boolean()])).min(1),
+  z.array(z.string()).min(1),
+]);
 
 const action = z.strictObject({
   topic: topicName.describe('Where commands go'),
   type: messageType.default('std_msgs/msg/Float64MultiArray'),
   names: names.describe('The elements of a command: joints, or for a Twist its fields'),
   field: paths.optional().describe('Where in the message they go. By default data, position, or the names as paths'),
+  kind: z
+    .union([kind, z.array(kind).min(1)])
+    .optional()
+    .describe('What they mean: one kind, or one for each name. By default what the field is named, if that tells'),
+  kp: paths.optional().describe('Where the stiffness of each position actuator goes'),
+  kd: paths.optional().describe('Where its damping goes'),
+  constants: z
+    .record(z.string().min(1), constant)
+    .default({})
+    .describe('Fields that never change: each path, and one value for all that it selects or one for each'),
+  echo: z
+    .record(z.string().min(1), z.string().min(1))
+    .default({})
+    .describe('Fields that repeat what the robot reported: each path, and the name of a signal'),
+  crc: z.enum(['unitree']).optional().describe("Fills the message's last field, crc, with this checksum"),
   controller: topicName.optional().describe('A node whose `joints` parameter gives the order of the array'),
   low: numbers.optional().describe('The least that the robot accepts: one value, or one for each name'),
   high: numbers.optional().describe('The most that the robot accepts'),
   frameId: z.string().default('').describe('For a message with a header'),
+  stamp: z
+    .enum(['robot', 'host', 'zero'])
+    .optional()
+    .describe(
+      "The clock of a header's stamp. By default the robot's, as its state shows it, and zero for a trajectory",
+    ),
   timeoutMs: z.number().positive().default(200).describe('`belay sim` stops its robot after this long with no command'),
   qos: qos('reliable', 1),
 });
@@ -101,13 +131,18 @@ export const ros2Schema = z
           context.addIssue({ code: 'custom', path: [name], message: 'is not a ROS name such as /imu/data' });
         }
       })
-      .describe('What to listen to, by topic. Each message of the first topic without defaults makes a frame'),
+      .describe('What to listen to, by topic. Each message of the first required topic makes a frame'),
     maxSkewMs: z
       .number()
       .positive()
       .optional()
       .describe("How far apart the topics' newest stamps may be. By default the largest of their age limits"),
-    action,
+    action: z.union([action, z.array(action).min(1)]).describe('The command topic, or a list of several'),
+    controllerManager: z
+      .string()
+      .regex(/^[A-Za-z_]\w*$/, 'expected a node name such as controller_manager')
+      .default('controller_manager')
+      .describe("The name of ros2_control's manager, in the namespace of the controllers that hear the commands"),
     estop: heartbeat.optional().describe('An e-stop heartbeat'),
     services: z
       .array(z.enum(OPERATOR_SERVICES))
@@ -126,7 +161,11 @@ export type Ros2Settings = z.output<typeof ros2Schema>;
 export type TopicSettings = z.output<typeof topic>;
 export type SignalSettings = z.output<typeof signal>;
 export type ActionSettings = z.output<typeof action>;
+export type Constant = z.output<typeof constant>;
 export type Qos = TopicSettings['qos'];
+
+/** The elements of a command, over all command topics. */
+export const actionNames = ({ action }: Ros2Settings): string[] => [action].flat().flatMap(({ names }) => names);
 
 /** A topic's signals with the short forms spelt out. */
 export function signalsOf({ signals }: TopicSettings): [string, SignalSettings][] {

@@ -15,10 +15,11 @@ function shuffled(names: string[]): string[] {
   return order.every((name, i) => name === names[i]) ? order.reverse() : order;
 }
 
-function signalFor({ name, blame, kind, declaration, values }: FieldMap, robot: Robot): Signal {
+function signalFor({ name, blame, kind, declaration, values, settings }: FieldMap, robot: Robot): Signal {
   const signal = robot.signals.find((each) => each.name === name);
   const fail = (problem: string, fix?: string) => new InputError(`the simulator${problem}`, { field: blame, fix });
   if (!signal) throw fail(' has no such signal', `It has ${robot.signals.map((each) => each.name).join(', ')}`);
+  if (settings.bit !== undefined) throw fail(' cannot publish one bit of a field', 'Make its topic optional');
   if (kind === 'image' && !isImage(signal)) throw fail(`'s signal has the shape [${signal.shape}], which is no image`);
   if (kind === 'joints' && !signal.elements) throw fail("'s signal does not name its joints");
   if (kind !== 'joints' && declaration && values.length !== signal.size) {
@@ -37,9 +38,25 @@ function partOf(map: FieldMap, { dtype, offset, size, shape }: Signal, places?: 
   };
 }
 
-/** Returns an encoder of frames. A message with joint names has all of the robot's. */
-export function stateWriter(reader: TopicReader, robot: Robot): (frame: Frame, timeS: number) => Buffer {
-  const { type, maps } = reader;
+/** The signal's elements in the order in which a mapping names them, if both name the same. */
+function placesByName({ declaration }: FieldMap, { elements = [] }: Signal): number[] | undefined {
+  const places = declaration?.elements?.map((name) => elements.indexOf(name));
+  return places?.includes(-1) ? undefined : places;
+}
+
+/**
+ * Returns an encoder of frames. A message with joint names has all of the robot's. An `echoed` signal that the
+ * simulator lacks is left at zero.
+ */
+export function stateWriter(
+  reader: TopicReader,
+  robot: Robot,
+  echoed: string[] = [],
+): (frame: Frame, timeS: number) => Buffer {
+  const { type } = reader;
+  const maps = reader.maps.filter(
+    ({ name }) => !echoed.includes(name) || robot.signals.some((each) => each.name === name),
+  );
   const start: Message = {};
   const signals = maps.map((map) => signalFor(map, robot));
   const named = signals.filter((_, i) => maps[i].kind === 'joints').map((signal) => signal.elements as string[]);
@@ -47,7 +64,7 @@ export function stateWriter(reader: TopicReader, robot: Robot): (frame: Frame, t
   if (type.jointNames) start[type.jointNames] = joints;
   const parts = maps.map((map, i) => {
     const signal = signals[i];
-    if (map.kind !== 'joints') return partOf(map, signal);
+    if (map.kind !== 'joints') return partOf(map, signal, placesByName(map, signal));
     const { field, scale } = map.settings;
     const wanted = reader.settings.joints ?? map.declaration?.elements ?? [];
     const scales = Array.isArray(scale) ? joints.map((joint) => scale[wanted.indexOf(joint)] ?? 1) : scale;

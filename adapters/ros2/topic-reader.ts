@@ -10,7 +10,7 @@ export type Refusal = 'malformed' | 'unusable' | 'repeated' | 'outOfOrder';
 export class TopicReader {
   readonly type: MessageType;
   readonly maps: FieldMap[];
-  /** Its signals have defaults, so its silence is no fault. */
+  /** Its silence is no fault: its signals then have their defaults. */
   readonly optional: boolean;
   readonly maxAgeMs: number;
   /** The name after namespace and remapping, once a node has said. */
@@ -41,10 +41,9 @@ export class TopicReader {
     this.maps = signalsOf(settings).map(
       ([name, signal]) => new FieldMap(name, this.type, signal, joints, `${blame}.signals.${name}`),
     );
-    this.optional = this.maps.some((map) => map.settings.default);
-    const bare = this.optional && this.maps.find((map) => !map.settings.default);
-    if (bare)
-      throw new InputError('needs a default, as the other signals of its topic have one', { field: bare.blame });
+    const bare = this.maps.filter((map) => map.settings.default === undefined);
+    this.optional = settings.optional ?? bare.length < this.maps.length;
+    if (this.optional) this.#checkDefaults(settings.optional ? [] : bare);
     this.#joints = this.maps.some((map) => map.kind === 'joints') ? joints : [];
     if (settings.joints && this.#joints.length === 0) {
       throw new InputError('no signal of this topic is matched by joint name', {
@@ -57,6 +56,17 @@ export class TopicReader {
     this.#heardMs = new Float64Array(this.#places.length);
     this.#stampS = new Float64Array(this.#places.length);
     this.forget();
+  }
+
+  #checkDefaults([bare]: FieldMap[]): void {
+    if (bare) {
+      const fix = 'Give it one, or set `optional: true` for its topic to make it 0';
+      throw new InputError('needs a default, as the other signals of its topic have one', { field: bare.blame, fix });
+    }
+    const unsized = this.maps.find((map) => !map.declaration);
+    if (!unsized) return;
+    const fix = unsized.kind === 'image' ? 'Make its topic required' : 'Give it a shape, or a range as in buttons[0:4]';
+    throw new InputError('has no size until a message comes, and its topic is optional', { field: unsized.blame, fix });
   }
 
   /** As if nothing had been heard. */

@@ -3,7 +3,7 @@
 import { InputError } from '../../input/errors.js';
 import { createFrame, layOutSignals } from '../frame.js';
 import type { Frame, Signal, SignalDeclaration } from '../types.js';
-import type { Ros2Settings } from './settings.js';
+import { actionNames, type Ros2Settings } from './settings.js';
 import { TopicReader } from './topic-reader.js';
 
 /** On simulated time no topic ages while the clock stands, so the clock itself has a limit in real time. */
@@ -29,14 +29,16 @@ export class TopicSet {
   #clockMovedMs = Number.NEGATIVE_INFINITY;
   #dueS = Number.NEGATIVE_INFINITY;
 
-  constructor({ topics, action, maxSkewMs }: Ros2Settings, rateHz: number) {
-    this.readers = Object.entries(topics).map(
-      ([topic, settings]) => new TopicReader(topic, settings, action.names, 1000 / rateHz),
-    );
+  constructor(settings: Ros2Settings, rateHz: number) {
+    const { topics, maxSkewMs } = settings;
+    const names = actionNames(settings);
+    this.readers = Object.entries(topics).map(([topic, each]) => new TopicReader(topic, each, names, 1000 / rateHz));
     this.#required = this.readers.filter((reader) => !reader.optional);
     this.#optional = this.readers.filter((reader) => reader.optional);
     if (this.#required.length === 0) {
-      throw new InputError('needs at least one topic without defaults', { field: 'adapter.topics' });
+      throw new InputError('needs at least one topic that is not optional and has no defaults', {
+        field: 'adapter.topics',
+      });
     }
     const maps = this.readers.flatMap((reader) => reader.maps);
     const twin = maps.find((map, i) => maps.findIndex((other) => other.name === map.name) < i);
@@ -46,7 +48,7 @@ export class TopicSet {
     this.#periodS = 1 / rateHz;
   }
 
-  /** Lays out the signals and makes the first frame. Every topic without defaults must have been heard. */
+  /** Lays out the signals and makes the first frame. Every required topic must have been heard. */
   start(nowMs: number): void {
     const maps = this.readers.flatMap((reader) => reader.maps);
     this.signals = layOutSignals(maps.map((map) => map.declaration as SignalDeclaration));
@@ -80,6 +82,11 @@ export class TopicSet {
     }
     this.simTimeS = timeS;
     this.#clockMovedMs = nowMs;
+  }
+
+  /** The robot's clock, from the stamp of the last frame, or NaN. It lags by that message's delay, and never leads. */
+  robotTimeS(nowMs: number): number {
+    return this.frame.robotTimeS + (nowMs - this.frame.receivedMs) / 1000;
   }
 
   ageMs(reader: TopicReader, nowMs: number): number {
@@ -153,8 +160,7 @@ export class TopicSet {
     for (const reader of this.#optional) {
       if (this.ageMs(reader, nowMs) <= reader.maxAgeMs) continue;
       const offsets = this.#offsets.get(reader) as number[];
-      for (let i = 0; i < offsets.length; i++)
-        frame.values.set(reader.maps[i].settings.default as number[], offsets[i]);
+      for (let i = 0; i < offsets.length; i++) frame.values.set(reader.maps[i].defaults, offsets[i]);
     }
     frame.sequence++;
     frame.receivedMs = nowMs;

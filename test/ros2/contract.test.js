@@ -7,11 +7,12 @@ const variants = {
   'Float64MultiArray commands': { action: { controller: 'sliders' } },
   'JointTrajectory commands on simulated time': {
     useSimTime: true,
+    kinds: ['velocity', 'velocity'],
     action: { type: 'trajectory_msgs/msg/JointTrajectory', field: 'points[0].velocities' },
   },
 };
 
-for (const [name, { action, ...more }] of Object.entries(variants)) {
+for (const [name, { action, kinds, ...more }] of Object.entries(variants)) {
   const connect = async () => {
     const settings = {
       type: 'ros2',
@@ -29,6 +30,6 @@ for (const [name, { action, ...more }] of Object.entries(variants)) {
   adapterContract(`ros2, ${name}`, connect, {
     lockstep: false,
     resets: false,
-    bounds: { low: [-5, -5], high: [5, 5] },
+    bounds: { low: [-5, -5], high: [5, 5], kinds },
   });
 }

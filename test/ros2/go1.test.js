@@ -71,7 +71,7 @@ describe.runIf(hasAssets('the Go1 on ROS 2'))(`the Go1 on ROS 2 ${process.env.RO
   });
 
   it('is stopped by one silent topic, which the fault names', async () => {
-    const { namespace, peer, run } = await go1(['-r', 'imu:=imu_raw']);
+    const { namespace, peer, sim, run } = await go1(['-r', 'imu:=imu_raw']);
     await peer('relay', 'imu', TYPES.imu, 'imu_raw');
     // The gait would not outlast a whole second on an old orientation.
     const belay = run('--arm', ...set({ 'adapter.topics.imu.maxAgeMs': 400 }));
@@ -79,7 +79,9 @@ describe.runIf(hasAssets('the Go1 on ROS 2'))(`the Go1 on ROS 2 ${process.env.RO
     await peer('silence', 'imu');
     const { reason } = await belay.status(({ mode }) => mode === 'fault');
     expect(reason).toBe(`${namespace}/imu has been silent for more than 400 ms`);
-    await expectStopped(peer, belay);
+    // No position target goes out while a topic is silent, so the robot's own timeout stops it.
+    await whileAlive(sim, () => sim.stderr.includes('the last command expired'));
+    await peer.hears('odom', (odometry) => speedOf(odometry) < 0.02);
   });
 
   it('waits for the arm service, is stopped by the e-stop service, and stays stopped', async () => {

@@ -1,4 +1,5 @@
 /** Belay against a two-joint robot that rclpy plays. */
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { operate, PATIENT, set } from '../adapters/operate.js';
@@ -105,6 +106,20 @@ describe('commands', () => {
     expect(reason).toBe(`${namespace}/commands has no subscriber`);
   });
 
+  it.each([
+    ["with the robot's clock, however far behind it is", {}, (sec) => sec >= 1000 && sec < 1100],
+    ["with this host's clock on request", { stamp: 'host' }, (sec) => sec > 1e9],
+    ['with zero on request', { stamp: 'zero' }, (sec) => sec === 0],
+  ])('are stamped %s', async (_, more, fits) => {
+    const commands = 'geometry_msgs/msg/TwistStamped';
+    const action = { type: commands, field: ['twist.linear.x', 'twist.angular.z'], ...more };
+    const { peer, run } = await robot({ action }, { commands });
+    await peer('publish', 'joint_states', TYPES.joints, JOINTS, 1000);
+    run('--arm');
+    const { header } = await peer.hears('commands', ({ twist }) => twist.angular.z === 0.5);
+    expect(header.stamp.sec).toSatisfy(fits);
+  });
+
   it('are stamped with /clock under use_sim_time, and stop when it does', async () => {
     const commands = 'geometry_msgs/msg/TwistStamped';
     const action = { type: commands, field: ['twist.linear.x', 'twist.angular.z'], frameId: 'base' };
@@ -116,6 +131,17 @@ describe('commands', () => {
     await peer('silence', '/clock');
     expect((await running.status(({ mode }) => mode === 'fault')).reason).toMatch(/\/clock is not advancing/);
   });
+});
+
+it.runIf(process.platform === 'linux')("realtime reaches rclnodejs's thread and those of DDS", async () => {
+  const { run } = await robot();
+  const running = run(...set({ realtime: '{cpus: [0]}' }));
+  await running.status();
+  const tasks = `/proc/${running.child.pid}/task`;
+  const status = (id, key) => new RegExp(`${key}:\\s*(\\S+)`).exec(readFileSync(`${tasks}/${id}/status`, 'utf8'))[1];
+  const pinned = readdirSync(tasks).filter((id) => status(id, 'Cpus_allowed_list') === '0');
+  expect(pinned.map((id) => status(id, 'Name'))).toContain('belay-ros2');
+  expect(status(running.child.pid, 'Name')).not.toBe('belay-ros2');
 });
 
 describe('an operator', () => {

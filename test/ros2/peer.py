@@ -3,10 +3,12 @@
 # ROS 2 need not be installed where this file is type-checked.
 # mypy: disable-error-code="import"
 
+import ctypes
 import json
 import os
 import select
 import sys
+import time
 from typing import Any
 
 import rclpy
@@ -19,6 +21,7 @@ node = rclpy.create_node(sys.argv[1], namespace=sys.argv[2])
 publishers: dict[str, Any] = {}
 sources: dict[str, Any] = {}
 heard: dict[str, Any] = {}
+recorded: dict[str, list[bytes]] = {}
 
 
 def qos(reliable: bool) -> Any:
@@ -41,10 +44,19 @@ def silence(topic: str) -> None:
         node.destroy_subscription(source)
 
 
-def publish(topic: str, type: str, fields: dict[str, Any]) -> None:
+def publish(topic: str, type: str, fields: dict[str, Any], stamp_s: int | None = None) -> None:
+    """With `stamp_s` the header is stamped by a clock that starts there."""
     message, out = get_message(type)(), publisher(topic, type)
     set_message_fields(message, fields)
-    sources[topic] = node.create_timer(0.05, lambda: out.publish(message))
+    start_ns = time.monotonic_ns()
+
+    def send() -> None:
+        if stamp_s is not None:
+            elapsed_s, message.header.stamp.nanosec = divmod(time.monotonic_ns() - start_ns, 10**9)
+            message.header.stamp.sec = stamp_s + elapsed_s
+        out.publish(message)
+
+    sources[topic] = node.create_timer(0.05, send)
 
 
 def clock(start_s: int, speed: float) -> None:
@@ -69,6 +81,15 @@ def listen(topic: str, type: str, reliable: bool = False) -> None:
     node.create_subscription(get_message(type), topic, lambda message: heard.update({topic: message}), qos(reliable))
 
 
+def record(topic: str, type: str) -> None:
+    recorded[topic] = []
+    node.create_subscription(get_message(type), topic, recorded[topic].append, 1000, raw=True)
+
+
+def count(topic: str) -> int:
+    return len(recorded[topic])
+
+
 def deafen(topic: str) -> None:
     for subscription in [each for each in node.subscriptions if each.topic == topic]:
         node.destroy_subscription(subscription)
@@ -80,6 +101,26 @@ def forget(topic: str) -> None:
 
 def last(topic: str) -> Any:
     return message_to_ordereddict(heard[topic]) if topic in heard else None
+
+
+def as_struct(message: Any) -> ctypes.Structure:
+    """A message of numbers as a C struct, which ctypes lays out as the compiler does."""
+    members: list[tuple[str, Any, Any]] = []
+    for name, declared in message.get_fields_and_field_types().items():
+        base, _, length = declared.rstrip("]").partition("[")
+        value = getattr(message, name)
+        items = [as_struct(each) if "/" in base else each for each in (value if length else [value])]
+        kind = items[0].__class__ if "/" in base else getattr(ctypes, f"c_{base}")
+        if "/" in base:
+            items = [kind.from_buffer_copy(each) for each in items]
+        members.append((name, kind * len(items), (kind * len(items))(*items)))
+    struct = type("Struct", (ctypes.Structure,), {"_fields_": [(name, kind) for name, kind, _ in members]})
+    result: ctypes.Structure = struct(*(value for _, _, value in members))
+    return result
+
+
+def last_with_struct(topic: str) -> Any:
+    return {"message": last(topic), "struct": bytes(as_struct(heard[topic])).hex()}
 
 
 def call(service: str, type: str, fields: dict[str, Any]) -> Any:
@@ -110,4 +151,6 @@ while True:
         if not line:
             break
         verb, *arguments = json.loads(line)
-        print(json.dumps(globals()[verb](*arguments)), flush=True)
+        # NaN is not JSON, so it becomes null.
+        answer = json.loads(json.dumps(globals()[verb](*arguments)), parse_constant=lambda _: None)
+        print(json.dumps(answer), flush=True)

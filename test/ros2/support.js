@@ -1,6 +1,7 @@
 /** What the ROS 2 suites share. Importing it fails where ROS 2 is not sourced, and keeps all traffic on this host. */
 import { spawn } from 'node:child_process';
-import { join } from 'node:path';
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { onTestFinished } from 'vitest';
 import { loadRclnodejs } from '../../adapters/ros2/rclnodejs.js';
@@ -13,6 +14,16 @@ try {
 } catch (error) {
   throw new Error(`This suite needs real ROS 2: ${error.problem}. ${error.blame.fix}.`);
 }
+
+/** Whether the sourced ROS 2 has these packages. If not, says that `what` is skipped. */
+export function hasPackages(what, ...names) {
+  const missing = names.filter((name) => !prefixOf(name));
+  if (missing.length > 0) console.warn(`Skipping ${what}: the sourced ROS 2 lacks ${missing.join(', ')}.`);
+  return missing.length === 0;
+}
+
+export const prefixOf = (name) =>
+  process.env.AMENT_PREFIX_PATH.split(delimiter).find((prefix) => existsSync(join(prefix, 'share', name)));
 
 let namespaces = 0;
 export const newNamespace = () => `/belay_test_${process.pid}_${++namespaces}`;

@@ -101,6 +101,43 @@ describe('a frame', () => {
   });
 });
 
+describe('an optional topic', () => {
+  const JOY = 'sensor_msgs/msg/Joy';
+  const pad = { type: JOY, optional: true, maxAgeMs: 100, signals: { enable: 'buttons[1]', stick: 'axes[0:2]' } };
+  const at = (set, nowMs, ...names) => set.hear('joints', joints(1 + nowMs / 1000), nowMs) && names.flatMap(set.signal);
+
+  it('reads as released before its first message and once that is stale, with no fault', () => {
+    const set = started({ pad, imu: { ...IMU, maxAgeMs: 1000 } });
+    expect(at(set, 5, 'enable', 'stick')).toEqual([0, 0, 0]);
+    set.hear('pad', CDR.Joy, 10);
+    expect(at(set, 110, 'enable', 'stick')).toEqual([1, 0.25, -1]);
+    expect([at(set, 111, 'enable', 'stick'), set.problem(111)]).toEqual([[0, 0, 0], undefined]);
+  });
+
+  it('is not kept pressed by a repeated message, or by one that lacks the button', () => {
+    const set = started({ pad });
+    set.hear('pad', CDR.Joy, 10);
+    set.hear('pad', CDR.Joy, 100);
+    set.hear('pad', stamped(JOY, 13, { axes: [0, 0], buttons: [1] }), 105);
+    expect(at(set, 111, 'enable')).toEqual([0]);
+  });
+
+  it('gives a Bool as 0 or 1, and a stated default for all its elements', () => {
+    const set = started({
+      key: { type: 'std_msgs/msg/Bool', optional: true, signals: { held: 'data' } },
+      pad: { type: JOY, signals: { stick: { field: 'axes[0:2]', default: -1 } } },
+    });
+    const held = [1, 0, 1].map((byte, i) => {
+      set.hear('key', Buffer.of(0, 1, 0, 0, byte), i + 1);
+      return at(set, i + 1, 'held')[0];
+    });
+    expect([held, set.signal('stick')]).toEqual([
+      [1, 0, 1],
+      [-1, -1],
+    ]);
+  });
+});
+
 describe('on simulated time', () => {
   function simulated() {
     const set = topicSet({ joints: JOINTS });

@@ -2,10 +2,8 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { createFrame } from '../../../adapters/frame.js';
-import { CommandWriter } from '../../../adapters/ros2/command-writer.js';
 import { ros2 } from '../../../adapters/ros2/index.js';
 import { MessageType } from '../../../adapters/ros2/message-type.js';
-import { commandReader } from '../../../adapters/ros2/server.js';
 import { stateWriter } from '../../../adapters/ros2/state-writer.js';
 import { InputError } from '../../../input/errors.js';
 import { scratch } from '../../support.js';
@@ -35,6 +33,8 @@ describe('a field of a message that ROS 2 wrote', () => {
     ['geometry_msgs/TwistStamped', 'twist.angular.z', [-2]],
     ['sensor_msgs/Joy', 'axes', [0.25, -1, 0.5]],
     ['sensor_msgs/Joy', { field: ['axes[1:3]', 'buttons[1]'], scale: [2, 4, -1] }, [-2, 2, -1]],
+    ['sensor_msgs/Joy', { field: 'buttons[1]', bit: 0 }, [1]],
+    ['sensor_msgs/Joy', { field: 'buttons[1]', bit: 1 }, [0]],
     ['sensor_msgs/BatteryState', ['voltage', 'present', 'cell_voltage[1]'], [24.5, 1, 3.75]],
     ['trajectory_msgs/JointTrajectory', 'points[0].positions', [0.5, -2]],
     ['std_msgs/Float64MultiArray', 'data', [0.5, -2]],
@@ -104,6 +104,10 @@ describe('a mapping', () => {
     ['sensor_msgs/JointState', 'position[0]', /picks joints by position/],
     ['sensor_msgs/Joy', ['axes', 'buttons'], /a signal of its own/],
     ['geometry_msgs/PoseArray', 'poses.position', /Pick one/],
+    ['geometry_msgs/PoseArray', 'poses[0:9999999].position', /more than 10000 messages/],
+    ['sensor_msgs/Joy', { field: 'axes[0]', bit: 0 }, /is a float32, which has no bit 0/],
+    ['sensor_msgs/Joy', { field: 'buttons[0]', bit: 32 }, /is a int32, which has no bit 32/],
+    ['sensor_msgs/Joy', { field: 'buttons', default: 0 }, /has no size until a message comes/],
   ])('of %s to %j is refused', (type, signal, why) => {
     const build = () => topicSet({ t: { type, signals: { s: signal } } });
     expect(build).toThrow(why);
@@ -123,49 +127,9 @@ describe('a mapping', () => {
     bytes[4 + 40] = 1;
     bytes.writeDoubleLE(30, 4 + 64);
     expect(read('legs/msg/Feet', signal, bytes).values).toEqual([1, 30]);
+    expect(read('legs/msg/Feet', 'feet[0:2].force', bytes).values).toEqual([0, 0, 0, 0, 0, 30]);
+    expect(read('legs/msg/Feet', 'feet[0:2]', bytes).values).toEqual([0, 0, 0, 0, 1, 0, 0, 30]);
   });
-});
-
-describe('a command', () => {
-  const action = (more) => settingsFor({}, { action: { topic: 'a', names: ['left', 'right'], ...more } }).action;
-  const twist = ['linear.x', 'angular.z'];
-  const kinds = [
-    ['Float64MultiArray', {}],
-    ['JointStateCommand', { type: 'sensor_msgs/msg/JointState', field: 'effort' }],
-    ['JointTrajectory', { type: 'trajectory_msgs/msg/JointTrajectory' }],
-    ['Twist', { type: 'geometry_msgs/msg/Twist', field: twist }],
-    ['TwistStamped', { type: 'geometry_msgs/msg/TwistStamped', names: twist }],
-  ];
-
-  it.each(kinds)('as %s has the bytes that ROS 2 writes, and the served robot reads them', (name, more) => {
-    const settings = action({ frameId: 'base', ...more });
-    expect(new CommandWriter(settings, 20).encode(Float64Array.of(0.5, -2), 12.5)).toEqual(CDR[name]);
-    const reversed = { action: { names: settings.names.toReversed() } };
-    expect(commandReader(settings, reversed, 20).read(CDR[name])).toEqual({
-      values: Float64Array.of(-2, 0.5),
-      validMs: 200,
-    });
-  });
-
-  it('is ignored by the served robot unless it has every joint', () => {
-    const { read } = commandReader(action({ type: JOINTS.type }), slider().robot, 20);
-    expect(read(CDR.JointState).values).toEqual(Float64Array.of(1, 2));
-    expect(read(stamped(JOINTS.type, 1, { name: ['left'], position: [1] }))).toBeUndefined();
-  });
-
-  it("follows the order of the controller's joints, which must be the same joints", () => {
-    const writer = new CommandWriter(action({ controller: 'legs' }), 20);
-    writer.orderAs(['right', 'left']);
-    expect(writer.encode(Float64Array.of(-2, 0.5), 0)).toEqual(CDR.Float64MultiArray);
-    expect(() => writer.orderAs(['right', 'tail'])).toThrow('legs drives [right, tail], not [left, right]');
-  });
-
-  it.each([
-    [{ type: 'geometry_msgs/msg/Twist', field: 'linear' }, /selects 3 numbers .* for 2 names/],
-    [{ type: 'geometry_msgs/msg/Twist' }, /adapter.action.names: .* has no field left/],
-    [{ low: [0, 0, 0] }, /adapter.action.low: has 3 values for 2 elements/],
-    [{ low: 1, high: [2, 0] }, /is above high for "right"/],
-  ])('is refused with %j', (more, why) => expect(() => new CommandWriter(action(more), 20)).toThrow(why));
 });
 
 describe('the served robot', () => {
@@ -180,6 +144,13 @@ describe('the served robot', () => {
       position: Float64Array.of(2, 1),
       velocity: Float64Array.of(20, 10),
     });
+  });
+
+  it('publishes elements in the order that the mapping names, and zero for an echoed signal that it lacks', () => {
+    const signals = { joint_pos: { field: ['linear.x', 'linear.y'], elements: ['right', 'left'] }, mode: 'angular.z' };
+    const { lead } = topicSet({ t: { type: 'geometry_msgs/Twist', signals } });
+    const bytes = stateWriter(lead, robot, ['mode'])({ values: Float64Array.of(1, 2, 10, 20) }, 0);
+    expect([4, 12, 44].map((at) => bytes.readDoubleLE(at))).toEqual([2, 1, 0]);
   });
 
   it('names a signal that its simulator lacks', () => {

@@ -95,7 +95,7 @@ describe('a message that follows another', () => {
     const property = fc.property(series, (commands) => {
       const writer = new CommandWriter(action, 20);
       for (const [x, ms] of commands) {
-        const write = (each) => each.encode(Float64Array.of(x, 1 - x), ms / 1000).toString('hex');
+        const write = (each) => each.encode({ values: Float64Array.of(x, 1 - x) }, ms / 1000).toString('hex');
         expect(write(writer)).toBe(write(new CommandWriter(action, 20)));
       }
     });

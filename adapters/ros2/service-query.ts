@@ -1,0 +1,38 @@
+import type { Client, RclNode } from './rclnodejs.js';
+
+const RETRY_MS = 500;
+
+/** One request to a service, which is repeated until it is answered, and then every `intervalMs`. Nothing blocks. */
+export class ServiceQuery<Answer> {
+  /** The newest. */
+  answer: Answer | undefined;
+  /** Whether the service was there when a request was last due. */
+  available = false;
+  #dueMs = 0;
+
+  constructor(
+    private readonly client: Client,
+    private readonly request: object,
+    private readonly intervalMs = Number.POSITIVE_INFINITY,
+  ) {}
+
+  poll(nowMs: number): Answer | undefined {
+    if (nowMs < this.#dueMs) return this.answer;
+    this.available = this.client.isServiceServerAvailable();
+    if (!this.available) return this.answer;
+    this.#dueMs = nowMs + RETRY_MS;
+    this.client.sendRequest(this.request, (answer) => {
+      this.answer = answer as Answer;
+      this.#dueMs = nowMs + this.intervalMs;
+    });
+    return this.answer;
+  }
+}
+
+export type ParameterQuery = ServiceQuery<{ values: { bool_value: boolean; string_array_value: string[] }[] }>;
+
+/** One parameter at a time: a node that lacks one of several answers with none. */
+export function parameterQuery(rcl: RclNode, node: string, name: string): ParameterQuery {
+  const client = rcl.createClient('rcl_interfaces/srv/GetParameters', `${node}/get_parameters`);
+  return new ServiceQuery(client, { names: [name] });
+}
