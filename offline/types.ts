@@ -6,7 +6,8 @@ export type EpisodeEnd = (typeof EPISODE_ENDS)[number];
 
 /**
  * An unbroken run of T transitions. A recorded episode gives one, or several where a pause, a swap, a missed
- * deadline or a gap in the log cut it; every part but one that really terminated counts as timed out.
+ * deadline, a command that was not applied, a restart or a gap in the log cut it; every part but one that really
+ * terminated counts as timed out.
  */
 export interface Episode {
   steps: number;
@@ -19,6 +20,8 @@ export interface Episode {
   rewards: Float32Array;
   /** By name. A file with one unnamed cost calls it `cost`. */
   costs: Record<string, Float32Array>;
+  /** Per step, 1 if an operator took it in the policy's place. Absent means none. `readEpisodes` always gives it. */
+  interventions?: Uint8Array;
   terminated: boolean;
   /** The episode's step at the first row: 0 unless this is a later part. */
   firstStep: number;

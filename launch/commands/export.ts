@@ -24,6 +24,7 @@ interface Flags {
   until?: number;
   end?: EpisodeEnd[];
   whole?: boolean;
+  withoutInterventions?: boolean;
   minReturn?: number;
   maxCost?: number;
   columns?: ColumnName[];
@@ -55,11 +56,14 @@ function setting(text: string, earlier: Record<string, string> = {}): Record<str
   return { ...earlier, [match[1]]: match[2] };
 }
 
-function summary({ transitions, episodes, terminated, parts, filtered, format, out }: ExportResult): string {
+function summary(result: ExportResult): string {
+  const { transitions, episodes, terminated, parts, filtered, interventions, notApplied, format, out } = result;
   const notes = [
     `${terminated} terminated`,
     parts && `${parts} not whole`,
     filtered && `${filtered} more filtered out`,
+    interventions && `${counted(interventions, 'step')} by an operator`,
+    notApplied && `${counted(notApplied, 'step')} left out as not applied`,
   ];
   const size = `${counted(transitions, 'transition')} in ${counted(episodes, 'episode')}`;
   return `Wrote ${size} (${notes.filter(Boolean).join(', ')}) as ${format} to ${out}`;
@@ -76,6 +80,7 @@ async function valuesOf(folder: string): Promise<Pick<ExportOptions, 'value' | '
 
 async function run(paths: string[], flags: Flags): Promise<void> {
   const { format, out, cost, columns, policy, mark, since, until, end, whole, minReturn, maxCost } = flags;
+  const tests = { whole, minReturn, maxCost, withoutInterventions: flags.withoutInterventions };
   // Exiting, rather than dying of the signal, lets the export remove what it has half written.
   process.once('SIGINT', () => process.exit(130)).once('SIGTERM', () => process.exit(143));
   const result = await exportDataset(paths, {
@@ -85,7 +90,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     columns,
     parameters: flags.set,
     ...(flags.values !== undefined && (await valuesOf(flags.values))),
-    filter: { policies: policy, marks: mark, sinceMs: since, untilMs: until, ends: end, whole, minReturn, maxCost },
+    filter: { policies: policy, marks: mark, sinceMs: since, untilMs: until, ends: end, ...tests },
     onWarning: (message) => log.warn(message),
     onProgress: ({ share, steps }, pass) => progress(`${pass} ${Math.floor(100 * share)}%, ${steps} transitions`),
   });
@@ -105,6 +110,7 @@ export function define(command: Command): void {
     .option('--until <time>', 'keep episodes that began before this time', time)
     .option('--end <ends>', `keep episodes that ended so: ${EPISODE_ENDS.join(', ')}`, listOf(EPISODE_ENDS))
     .option('--whole', 'leave out episodes that were stopped or cut')
+    .option('--without-interventions', 'leave out episodes in which an operator took over')
     .option('--min-return <number>', 'keep whole episodes with at least this return', finiteNumber)
     .option('--max-cost <number>', 'keep whole episodes with at most this cost', finiteNumber)
     .option('--columns <names>', `add columns for trainers: ${COLUMN_NAMES.join(', ')}`, listOf(COLUMN_NAMES))

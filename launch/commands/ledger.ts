@@ -4,12 +4,11 @@ import { printResult, progress } from '../terminal.js';
 
 function describe({ entries, deployments, samples, efficiency, changes, gaps }: LedgerReport): string {
   const rows = [
-    ['deployment', 'name', 'bundle', 'explorer', 'first sample', 'runs', 'samples', 'explored'],
-    ...entries.map(({ hash, name, bundle, explorer = '-', firstMs, runs, samples, explored }) => {
+    ['deployment', 'name', 'bundle', 'explorer', 'first sample', 'runs', 'samples', 'explored', 'interventions'],
+    ...entries.map(({ hash, name, bundle, explorer = '-', firstMs, runs, samples, explored, interventions }) => {
       const first = firstMs === undefined ? '-' : new Date(firstMs).toISOString().replace(/\.\d+/, '');
-      return [hash.slice(0, 12), name, bundle.slice(0, 12), explorer, first, runs.length, samples, explored].map(
-        String,
-      );
+      const counts = [runs.length, samples, explored, interventions].map(String);
+      return [hash.slice(0, 12), name, bundle.slice(0, 12), explorer, first, ...counts];
     }),
   ];
   const widths = rows[0].map((_, i) => rows.reduce((widest, row) => Math.max(widest, row[i].length), 0));

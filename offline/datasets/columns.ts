@@ -18,7 +18,7 @@ export const columnParametersSchema = z.strictObject({
   advantageWeight: z.number().min(0.5).max(1).default(0.9).describe('Of a step with a positive advantage'),
   performantQuantile: z.number().min(0).max(1).default(0.9).describe("Of safe episodes' returns"),
   members: z.int().min(1).max(256).default(5).describe('Bootstrap masks a step'),
-  keep: z.number().min(0).max(1).default(0.9).describe('The chance that a bootstrap mask is 1'),
+  keep: z.number().min(0).max(1).default(0.9).describe('The probability that a bootstrap mask is 1'),
   seed: z.int().default(0).describe('Of the masks and of the reference sample'),
 });
 

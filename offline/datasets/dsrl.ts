@@ -7,6 +7,7 @@ import type { Episode } from '../types.js';
 import {
   type Column,
   type DatasetWriter,
+  interventionsOf,
   lastStepFlag,
   type ReadContext,
   readStamp,
@@ -61,6 +62,7 @@ export class DsrlWriter implements DatasetWriter {
       { name: 'costs', data: costs },
       { name: 'terminals', data: lastStepFlag(episode, terminated) },
       { name: 'timeouts', data: lastStepFlag(episode, !terminated) },
+      { name: 'interventions', data: interventionsOf(episode) },
       ...columns,
     ]) {
       (this.#arrays.get(column.name) ?? this.#create(column)).waiting.add(column.data);
@@ -133,6 +135,7 @@ function* episodesIn(file: File, path: string, context: ReadContext): Generator<
   const [observations, actions] = [required('observations'), required('actions')];
   const [rewards, terminals] = [required('rewards', true), required('terminals', true)];
   const [costs, timeouts] = [column('costs', { scalar: true }), column('timeouts', { scalar: true })];
+  const interventions = column('interventions', { scalar: true });
   const next = column('next_observations', {});
   if (next && next.width !== observations.width) {
     const problem = `has ${next.width} numbers a row, but observations has ${observations.width}`;
@@ -160,6 +163,7 @@ function* episodesIn(file: File, path: string, context: ReadContext): Generator<
         actions: actions.read(from, to),
         rewards: rewards.read(from, to),
         costs: costs && cost !== undefined ? { [cost]: costs.read(from, to) } : {},
+        interventions: interventions?.read(from, to),
         terminals: terminals.read(from, to),
         timeouts: timeouts?.read(from, to),
       }),

@@ -2,10 +2,13 @@
 import type { LoggedTick, LogRecord } from '../../runtime/recorder/format.js';
 import type { RunEvent, RunHeader } from '../../runtime/recorder/types.js';
 import { type Deployment, ENDS, SOURCES } from '../../runtime/tick.js';
+import { startsEpisode } from '../log/resumed.js';
 import type { Episode, EpisodeEnd } from '../types.js';
+import { Confirmations, type Confirmed } from './confirmations.js';
 import { finite, maxPartSteps, Rows } from './rows.js';
 
 const REPEAT = SOURCES.indexOf('repeat');
+const OPERATOR = SOURCES.indexOf('operator');
 
 type DecidedTick = LoggedTick & { decision: NonNullable<LoggedTick['decision']> };
 
@@ -37,26 +40,38 @@ class Stretch {
 
 /** Feed it one run's records in order, then call `finish`. */
 export class EpisodeBuilder {
+  /** Transitions that were left out only because the robot did not report their command as applied. */
+  notApplied = 0;
+  readonly #confirmations = new Confirmations();
   readonly #stretch = new Stretch();
   #header: RunHeader | undefined;
   #deployment: Deployment | undefined;
   /** The step that waits for its reward and next observation. */
-  #open: DecidedTick | undefined;
+  #open: { tick: DecidedTick; applied: boolean } | undefined;
   /** By episode. */
   readonly #marks = new Map<unknown, string[]>();
 
-  /** Returns the episode that this record completes, if any. */
-  add(record: LogRecord): Episode | undefined {
-    if (record.type === 'tick') return this.#addTick(record.tick);
+  /** Returns the episodes that this record completes. */
+  add(record: LogRecord): Episode[] {
+    return this.#confirmations.add(record).flatMap((each) => this.#addConfirmed(each) ?? []);
+  }
+
+  finish(): Episode[] {
+    const episodes = this.#confirmations.finish().map((each) => this.#addConfirmed(each));
+    return [...episodes, this.#cut()].filter((each) => !!each);
+  }
+
+  #addConfirmed({ record, applied }: Confirmed): Episode | undefined {
+    if (record.type === 'tick') return this.#addTick(record.tick, applied);
     if (record.type === 'event' && record.event.kind === 'mark') this.#mark(record.event);
     if (record.type === 'event' && record.event.kind !== 'gap') return undefined;
-    const episode = this.finish();
+    const episode = this.#cut();
     if (record.type === 'header') this.#header = record.header;
     if (record.type === 'deployment') this.#deployment = record.deployment;
     return episode;
   }
 
-  finish(): Episode | undefined {
+  #cut(): Episode | undefined {
     this.#open = undefined;
     return this.#take('cut');
   }
@@ -65,15 +80,20 @@ export class EpisodeBuilder {
     if (typeof label === 'string') this.#marks.set(episode, [...(this.#marks.get(episode) ?? []), label]);
   }
 
-  #addTick(logged: LoggedTick): Episode | undefined {
+  #addTick(logged: LoggedTick, applied: boolean): Episode | undefined {
     const { input, decision, outcome } = logged;
-    if (!outcome.inEpisode) return outcome.source === REPEAT ? undefined : this.finish();
-    if (!decision || !finite(decision.observation)) return this.finish();
+    if (!outcome.inEpisode) return outcome.source === REPEAT ? undefined : this.#cut();
+    if (!decision || !finite(decision.observation)) return this.#cut();
     const tick = logged as DecidedTick;
-    const from = this.#open;
-    this.#open = input.end === 0 && finite(decision.action) ? tick : undefined;
+    const open = this.#open;
+    const from = open?.tick;
+    this.#open = input.end === 0 && finite(decision.action) ? { tick, applied } : undefined;
     const follows = from?.input.episode === input.episode && from.input.step + 1 === input.step && !input.restart;
     if (!follows || !Number.isFinite(Math.fround(input.reward)) || !finite(input.costs)) return this.#take('cut');
+    if (!open?.applied) {
+      this.notApplied++;
+      return this.#take('cut');
+    }
     this.#stretch.add(from, tick);
     if (input.end) return this.#take(ENDS[input.end] as EpisodeEnd);
     const full = this.#stretch.rewards.length >= maxPartSteps(decision.observation.length + decision.action.length);
@@ -89,6 +109,7 @@ export class EpisodeBuilder {
     const { name: deploymentName, bundle, hash, spaces } = this.#deployment;
     const rewards = stretch.rewards.take();
     const costs = stretch.costs.take();
+    const sources = stretch.sources.take();
     return {
       steps: rewards.length,
       observationSize: spaces.observationSize,
@@ -99,9 +120,10 @@ export class EpisodeBuilder {
       costs: Object.fromEntries(
         world.costs.map(({ name }, i) => [name, rewards.map((_, step) => costs[step * world.costs.length + i])]),
       ),
+      interventions: sources.map((source) => Number(source === OPERATOR)),
       terminated: end === 'terminated',
       firstStep: first.input.step,
-      whole: first.input.step === 0 && (end === 'terminated' || end === 'truncated'),
+      whole: startsEpisode(this.#header, first.input) && (end === 'terminated' || end === 'truncated'),
       spaces,
       recorded: {
         runId,
@@ -115,7 +137,7 @@ export class EpisodeBuilder {
         end,
         marks: this.#marks.get(first.input.episode) ?? [],
         costLimits: Object.fromEntries(world.costs.map(({ name, limit }) => [name, limit])),
-        sources: stretch.sources.take(),
+        sources,
         probabilityKinds: stretch.probabilityKinds.take(),
         logProbabilities: stretch.logProbabilities.take(),
         timesMs: stretch.timesMs.take(),
@@ -127,5 +149,5 @@ export class EpisodeBuilder {
 /** The episodes in records that are already in memory, such as those of a `MemoryRecorder`. */
 export function episodesOf(records: Iterable<LogRecord>): Episode[] {
   const builder = new EpisodeBuilder();
-  return [...Array.from(records, (record) => builder.add(record)), builder.finish()].filter((each) => !!each);
+  return [...Array.from(records).flatMap((record) => builder.add(record)), ...builder.finish()];
 }

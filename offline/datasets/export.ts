@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname, join, resolve, sep } from 'node:path';
 import { InputError, messageOf, RunError } from '../../input/errors.js';
+import { interventionsIn } from '../interventions.js';
 import type { Episode } from '../types.js';
 import { type ColumnOptions, prepareColumns } from './columns.js';
 import { causeOf, type DatasetWriter, UNNAMED_COST } from './formats.js';
@@ -42,6 +43,10 @@ export interface ExportResult {
   parts: number;
   /** Episodes that the filter left out. */
   filtered: number;
+  /** Transitions in which an operator acted. */
+  interventions: number;
+  /** Steps that were left out because the robot did not report their commands as applied. */
+  notApplied: number;
   costs: string[];
   columns: string[];
   warnings: string[];
@@ -104,7 +109,7 @@ export async function exportDataset(paths: string | readonly string[], options: 
   if (sources.some(({ path }) => resolve(path) === out && !FORMATS[format].folder)) {
     throw new InputError('is both read and written', { file: out, fix: 'Choose another --out' });
   }
-  const counts = { episodes: 0, transitions: 0, terminated: 0, parts: 0, filtered: 0 };
+  const counts = { episodes: 0, transitions: 0, terminated: 0, parts: 0, filtered: 0, interventions: 0, notApplied: 0 };
   const result: ExportResult = {
     format,
     out,
@@ -121,6 +126,7 @@ export async function exportDataset(paths: string | readonly string[], options: 
       ...options,
       onProgress(progress) {
         result.filtered = progress.filtered;
+        result.notApplied = progress.notApplied;
         options.onProgress?.(progress, name);
       },
       onWarning: name === 'writing' ? warn : undefined,
@@ -152,10 +158,16 @@ export async function exportDataset(paths: string | readonly string[], options: 
       result.transitions += episode.steps;
       result.terminated += Number(episode.terminated);
       result.parts += Number(!episode.whole);
+      result.interventions += interventionsIn([episode]);
     }
     if (result.episodes === 0) {
       const file = [paths].flat().join(', ');
       if (result.filtered) throw new InputError(`the filter left out all ${result.filtered} episodes`, { file });
+      if (result.notApplied) {
+        const fix = 'Check that the robot obeys Belay, and that its frames report the tick of the last command applied';
+        const problem = `the robot reported none of ${result.notApplied} steps as applied`;
+        throw new InputError(problem, { file, field: 'outcome.appliedTick', fix });
+      }
       throw new InputError('holds no transition', { file, fix: 'A run records them only while it is armed' });
     }
     for (const [staged, final] of writer.finish()) publish(staged, final);

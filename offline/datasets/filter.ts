@@ -1,4 +1,5 @@
 import { InputError } from '../../input/errors.js';
+import { interventionsIn } from '../interventions.js';
 import type { Episode, EpisodeEnd } from '../types.js';
 import { endOf } from './formats.js';
 import { total } from './rows.js';
@@ -16,6 +17,8 @@ export interface EpisodeFilter {
   ends?: readonly EpisodeEnd[];
   /** It is a whole episode. `minReturn` and `maxCost` imply this. */
   whole?: boolean;
+  /** No operator took any of its steps. */
+  withoutInterventions?: boolean;
   minReturn?: number;
   /** Of each of its costs. */
   maxCost?: number;
@@ -39,6 +42,7 @@ export function passes(episode: Episode, filter: EpisodeFilter, file: string): b
     if (marks && !episode.recorded.marks.some((mark) => marks.includes(mark))) return false;
     if (startedMs < (sinceMs ?? startedMs) || (untilMs !== undefined && startedMs >= untilMs)) return false;
   }
+  if (filter.withoutInterventions && interventionsIn([episode]) > 0) return false;
   if (ends && !ends.includes(endOf(episode))) return false;
   if (!episode.whole && (whole || minReturn !== undefined || maxCost !== undefined)) return false;
   if (minReturn !== undefined && total(episode.rewards) < minReturn) return false;

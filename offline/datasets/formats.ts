@@ -22,6 +22,8 @@ export interface ReadContext {
   warn(message: string): void;
   /** The share of this source that has been read, from 0 to 1. */
   progress(share: number): void;
+  /** Hears how many of a log's steps were left out because the robot did not apply their commands. */
+  notApplied(steps: number): void;
 }
 
 /** Writes into a staging folder, so that a failed export leaves nothing that looks like a dataset. */
@@ -48,6 +50,10 @@ export function readStamp<About>(text: unknown, file: string): About | undefined
 
 export function endOf({ recorded, terminated, whole }: Episode): EpisodeEnd {
   return recorded?.end ?? (terminated ? 'terminated' : whole ? 'truncated' : 'cut');
+}
+
+export function interventionsOf({ interventions, steps }: Episode): Uint8Array {
+  return interventions ?? new Uint8Array(steps);
 }
 
 /** 1 at the last step if `set`, and 0 everywhere else. */

@@ -9,6 +9,7 @@ import type { Episode } from '../types.js';
 import {
   type Column,
   type DatasetWriter,
+  interventionsOf,
   lastStepFlag,
   type ReadContext,
   type Recorded,
@@ -95,7 +96,7 @@ export class MinariWriter implements DatasetWriter {
     write(group, 'terminations', lastStepFlag(episode, terminated));
     write(group, 'truncations', lastStepFlag(episode, !terminated));
 
-    const infos = [...columns];
+    const infos: Column[] = [...columns, { name: 'intervention', data: interventionsOf(episode) }];
     const about: AboutEpisode = { firstStep, whole, costs: Object.keys(episode.costs) };
     const costs = Object.values(episode.costs);
     if (costs.length === 1) infos.push({ name: 'cost', data: costs[0] });
@@ -176,6 +177,9 @@ function episodeIn(group: Group, file: string, spaces: Spaces | undefined): Epis
   const costs = info('cost', Float32Array) ?? info('costs', Float32Array) ?? new Float32Array();
   const width = steps ? costs.length / steps : 0;
   const names = about?.costs ?? Array.from({ length: width }, (_, i) => UNNAMED_COST + (width > 1 ? `_${i}` : ''));
+  const interventions = info('intervention', Float32Array);
+  if (interventions && interventions.length !== steps)
+    throw refuse('infos/intervention', 'has more than one number a step');
   const observations = numbers('observations', steps + 1);
   const actions = numbers('actions', steps);
   const [terminated, truncated] = ['terminations', 'truncations'].map((name) => Boolean(numbers(name, steps).at(-1)));
@@ -187,6 +191,7 @@ function episodeIn(group: Group, file: string, spaces: Spaces | undefined): Epis
     actions,
     rewards,
     costs: Object.fromEntries(names.map((name, i) => [name, rewards.map((_, step) => costs[step * width + i])])),
+    interventions: interventions && Uint8Array.from(interventions, (flag) => (flag ? 1 : 0)),
     terminated,
     firstStep: about?.firstStep ?? 0,
     whole: about?.whole ?? (terminated || truncated),

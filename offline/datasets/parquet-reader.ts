@@ -23,6 +23,7 @@ const NAMES = {
   actions: ['action', 'actions'],
   rewards: ['reward', 'rewards', 'next.reward'],
   costs: ['cost', 'costs'],
+  interventions: ['intervention', 'interventions'],
   terminals: ['terminated', 'terminals', 'terminal', 'terminations', 'next.done', 'done', 'dones'],
   timeouts: ['truncated', 'timeouts', 'timeout', 'truncations', 'next.truncated'],
   episodes: ['episode', 'episode_index', 'episode_id', 'eps_id'],
@@ -94,8 +95,8 @@ async function* episodesIn(path: string, context: ReadContext): AsyncGenerator<E
     throw new InputError(`has no column of ${part}`, { file: path, fix });
   };
   const [observations, actions] = [need('observations'), need('actions')];
-  const [next, rewards, terminals, timeouts, episodes] = (
-    ['nextObservations', 'rewards', 'terminals', 'timeouts', 'episodes'] as const
+  const [next, rewards, terminals, timeouts, episodes, interventions] = (
+    ['nextObservations', 'rewards', 'terminals', 'timeouts', 'episodes', 'interventions'] as const
   ).map(find);
   if (!terminals && !timeouts && !episodes) need('episodes');
   if (!rewards) context.warn(`${path} has no rewards; they are taken as 0`);
@@ -106,7 +107,18 @@ async function* episodesIn(path: string, context: ReadContext): AsyncGenerator<E
   const minari = terminals === 'terminations' && !next && !episodes;
   const infos = minari && present.includes('infos') ? 'infos' : undefined;
   const own: Columns = Object.fromEntries((about ? [...OWN, ...(about.run ? RECORDED : [])] : []).map((n) => [n, []]));
-  const wanted = [observations, actions, next, rewards, terminals, timeouts, episodes, infos, ...Object.keys(own)];
+  const wanted = [
+    observations,
+    actions,
+    next,
+    rewards,
+    terminals,
+    timeouts,
+    episodes,
+    interventions,
+    infos,
+    ...Object.keys(own),
+  ];
   const columns = [...new Set([...wanted.filter((name) => name !== undefined), ...costs.map(([, name]) => name)])];
 
   const splitter = new EpisodeSplitter();
@@ -157,6 +169,7 @@ async function* episodesIn(path: string, context: ReadContext): AsyncGenerator<E
       actions: numbers(actions),
       rewards: optional(rewards, 1) ?? new Float32Array(rows),
       costs: Object.fromEntries(costs.map(([name, column]) => [name, numbers(column, 1)])),
+      interventions: optional(interventions, 1),
       terminals: optional(terminals, 1),
       timeouts: optional(timeouts, 1),
       episodes: episodes ? data[episodes] : undefined,
@@ -179,7 +192,9 @@ function unpadded(block: Block, infos: unknown[]): Block {
   const ends = (at: number) => block.terminals?.[at] || block.timeouts?.[at];
   if (rows < 1 || ends(rows) || !ends(rows - 1)) return block;
   const width = block.observations.length / block.rows;
-  const costs = Float32Array.from(infos.slice(1), (info) => Number((info as { cost?: number } | null)?.cost));
+  const info = (name: string) =>
+    Float32Array.from(infos.slice(1), (each) => Number((each as Record<string, unknown> | null)?.[name]));
+  const costs = info('cost');
   return {
     ...block,
     rows,
@@ -187,6 +202,7 @@ function unpadded(block: Block, infos: unknown[]): Block {
     nextObservations: block.observations.subarray(width),
     actions: block.actions.subarray(0, -block.actions.length / block.rows),
     costs: costs.length && !Number.isNaN(costs[0]) ? { [UNNAMED_COST]: costs } : block.costs,
+    interventions: block.interventions ?? info('intervention'),
   };
 }
 

@@ -72,6 +72,7 @@ function fieldsOf(episode: Episode, id: number, columns: Column[]): Field[] {
     numeric('next_observation', observations.subarray(observationSize), observationSize),
     { name: 'terminated', kind: 'flag', at: (step) => step === steps - 1 && terminated },
     { name: 'truncated', kind: 'flag', at: (step) => step === steps - 1 && !terminated },
+    { name: 'intervention', kind: 'flag', at: (step) => episode.interventions?.[step] === 1 },
     text('outcome', () => end),
     { name: 'whole', kind: 'flag', at: () => episode.whole },
   ];

@@ -5,7 +5,7 @@ import type { Spaces } from '../../policies/types.js';
 import { UnreadableLog } from '../log/read-log.js';
 import type { Episode } from '../types.js';
 import { type EpisodeFilter, passes } from './filter.js';
-import { UNNAMED_COST } from './formats.js';
+import { interventionsOf, UNNAMED_COST } from './formats.js';
 import { finite } from './rows.js';
 import { findSources, type Source } from './sources.js';
 
@@ -17,6 +17,8 @@ export interface ReadProgress {
   steps: number;
   /** Left out by the filter so far. */
   filtered: number;
+  /** Steps left out so far because the robot did not report their commands as applied. */
+  notApplied: number;
 }
 
 export interface ReadEpisodesOptions {
@@ -25,7 +27,7 @@ export interface ReadEpisodesOptions {
   cost?: string;
   /** What every episode must fit, such as a bundle's. Otherwise they must fit each other. */
   spaces?: Spaces;
-  /** Called after each episode. */
+  /** Called after each episode, and after a log with steps that were not applied. */
   onProgress?(progress: ReadProgress): void;
   /** Hears of gaps in logs, and of rows and runs that were left out. */
   onWarning?(message: string): void;
@@ -81,7 +83,7 @@ export async function* readSources(sources: readonly Source[], options: ReadEpis
   const { filter = {}, cost, onProgress, onWarning: warn = () => {} } = options;
   const spaces = new SpaceCheck(options.spaces);
   const allBytes = sources.reduce((sum, source) => sum + source.bytes, 0) || 1;
-  const state: ReadProgress = { share: 0, episodes: 0, steps: 0, filtered: 0 };
+  const state: ReadProgress = { share: 0, episodes: 0, steps: 0, filtered: 0, notApplied: 0 };
   const runs = new Map<string, string>();
   let doneBytes = 0;
   let pausedMs = performance.now();
@@ -89,9 +91,14 @@ export async function* readSources(sources: readonly Source[], options: ReadEpis
     const progress = (share: number) => {
       state.share = Math.min(1, (doneBytes + share * bytes) / allBytes);
     };
+    const notApplied = (steps: number) => {
+      state.notApplied += steps;
+      warn(`left out ${steps} steps of ${path} whose commands the robot did not report as applied`);
+      onProgress?.({ ...state });
+    };
     let notFinite = 0;
     try {
-      for await (const episode of read({ warn, progress })) {
+      for await (const episode of read({ warn, progress, notApplied })) {
         const { observations, actions, rewards, costs, recorded } = episode;
         if (cost !== undefined) keepCost(episode, cost, path);
         if (![observations, actions, rewards, ...Object.values(costs)].every(finite)) notFinite++;
@@ -105,7 +112,7 @@ export async function* readSources(sources: readonly Source[], options: ReadEpis
           }
           state.episodes++;
           state.steps += episode.steps;
-          yield { episode, path };
+          yield { episode: Object.assign(episode, { interventions: interventionsOf(episode) }), path };
         }
         onProgress?.({ ...state });
         // HDF5 is read without a pause, which would keep Ctrl-C waiting until the end of the file.
@@ -128,6 +135,6 @@ export async function* readSources(sources: readonly Source[], options: ReadEpis
 export async function* readEpisodes(
   paths: string | readonly string[],
   options: ReadEpisodesOptions = {},
-): AsyncGenerator<Episode> {
+): AsyncGenerator<Episode & { interventions: Uint8Array }> {
   for await (const { episode } of readSources(findSources([paths].flat(), options.onWarning), options)) yield episode;
 }

@@ -50,7 +50,7 @@ function kindOf({ file, named }: FoundFile): Kind | undefined {
 
 function logSource(run: RunFiles): Source {
   const bytes = run.files.reduce((sum, file) => sum + statSync(file).size, 0);
-  async function* read({ warn, progress }: ReadContext) {
+  async function* read({ warn, progress, notApplied }: ReadContext) {
     const builder = new EpisodeBuilder();
     let readBytes = 0;
     const onBytes = (more: number) => {
@@ -62,12 +62,11 @@ function logSource(run: RunFiles): Source {
         if (record.type === 'event' && record.event.kind === 'gap') {
           warn(`${run.path} has a gap before tick ${record.event.tick}: ${record.event.reason}`);
         }
-        const episode = builder.add(record);
-        if (episode) yield episode;
+        for (const episode of builder.add(record)) yield episode;
       }
     }
-    const last = builder.finish();
-    if (last) yield last;
+    yield* builder.finish();
+    if (builder.notApplied > 0) notApplied(builder.notApplied);
   }
   return { path: run.path, bytes, read };
 }

@@ -10,6 +10,7 @@ export interface Block {
   actions: Float32Array;
   rewards: Float32Array;
   costs: Record<string, Float32Array>;
+  interventions?: ArrayLike<number>;
   terminals?: ArrayLike<number>;
   timeouts?: ArrayLike<number>;
   /** An episode ends where this changes. */
@@ -37,6 +38,7 @@ export class EpisodeSplitter {
   readonly #observations = new Rows(Float32Array);
   readonly #actions = new Rows(Float32Array);
   readonly #rewards = new Rows(Float32Array);
+  readonly #interventions = new Rows(Uint8Array);
   readonly #costs = new Map<string, Rows<Float32Array>>();
   /** The last row seen. What becomes of it depends on the row that follows. */
   #held: { block: Block; at: number } | undefined;
@@ -84,6 +86,7 @@ export class EpisodeSplitter {
       this.#observations.add(next);
       this.#actions.add(rowOf(block.actions, at, actionWidth));
       this.#rewards.addOne(block.rewards[at]);
+      this.#interventions.addOne(block.interventions?.[at] ? 1 : 0);
       for (const name in block.costs) {
         if (!this.#costs.has(name)) this.#costs.set(name, new Rows(Float32Array));
         this.#costs.get(name)?.addOne(block.costs[name][at]);
@@ -109,6 +112,7 @@ export class EpisodeSplitter {
       actions: this.#actions.take(),
       rewards: this.#rewards.take(),
       costs: Object.fromEntries([...this.#costs].map(([name, rows]) => [name, rows.take()])),
+      interventions: this.#interventions.take(),
       terminated,
       firstStep: this.#firstStep,
       whole,

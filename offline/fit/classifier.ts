@@ -33,10 +33,10 @@ export function fitClassifier(
     const sums = new NormalEquations(weights.length, 1);
     for (const { x, safeWeight } of rows) {
       const logit = dot(weights, 0, x);
-      const chance = 1 / (1 + Math.exp(-logit));
+      const probability = 1 / (1 + Math.exp(-logit));
       // The floor damps the step where the classes part cleanly and Newton's method would overshoot.
-      const curvature = Math.max(0.01, chance * (1 - chance));
-      sums.add(x, [logit + (safeWeight / (1 + safeWeight) - chance) / curvature], (1 + safeWeight) * curvature);
+      const curvature = Math.max(0.01, probability * (1 - probability));
+      sums.add(x, [logit + (safeWeight / (1 + safeWeight) - probability) / curvature], (1 + safeWeight) * curvature);
     }
     const { gram, cross } = sums.matrices();
     weights = Float64Array.from(stored(ridged(gram, RIDGE).solve(cross).to1DArray()));

@@ -142,20 +142,21 @@ export class Job {
    * Whether the logged action came from this policy. A deterministic one is simply asked. For a stochastic one the
    * log must say so, by the bundle's hash or by the probability that it gave the action.
    */
-  follows({ episode: { recorded }, row, observation, action, step }: Transition): boolean {
+  follows({ episode: { recorded, interventions }, row, observation, action, step }: Transition): boolean {
+    if (interventions?.[row]) return false;
     const { distribution } = this.#actor.act(observation, () => 0.5, { step, budgetLeft: 1 });
     const matches = (own: ArrayLike<number>) =>
       action.every((logged, i) => {
         const kept = this.clip ? Math.min(this.clip.high[i], Math.max(this.clip.low[i], own[i])) : own[i];
         return Math.abs(kept - logged) <= 1e-4 * (1 + Math.abs(logged));
       });
-    let logChance = distribution.kind === 'density' ? distribution.logDensity(action) : Number.NaN;
+    let logProbability = distribution.kind === 'density' ? distribution.logDensity(action) : Number.NaN;
     if (distribution.kind === 'finite') {
-      const chances = distribution.actions.map((own, i) => (matches(own) ? distribution.probabilities[i] : 0));
-      logChance = Math.log(chances.reduce((sum, chance) => sum + chance));
-      if (logChance > -1e-6) return true;
+      const probabilities = distribution.actions.map((own, i) => (matches(own) ? distribution.probabilities[i] : 0));
+      logProbability = Math.log(probabilities.reduce((sum, probability) => sum + probability));
+      if (logProbability > -1e-6) return true;
     }
     if (!recorded || SOURCES[recorded.sources[row]] !== 'baseline') return false;
-    return recorded.bundle === this.bundle.hash || Math.abs(recorded.logProbabilities[row] - logChance) < 1e-3;
+    return recorded.bundle === this.bundle.hash || Math.abs(recorded.logProbabilities[row] - logProbability) < 1e-3;
   }
 }

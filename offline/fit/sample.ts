@@ -38,6 +38,7 @@ function cut(episode: Episode, length: number): Episode[] {
       actions: episode.actions.slice(from * actionSize, to * actionSize),
       rewards: episode.rewards.slice(from, to),
       costs: Object.fromEntries(Object.entries(episode.costs).map(([name, costs]) => [name, costs.slice(from, to)])),
+      interventions: episode.interventions?.slice(from, to),
       terminated: episode.terminated && to === episode.steps,
       firstStep: episode.firstStep + from,
       whole: false,

@@ -2,6 +2,7 @@
 import { InputError } from '../../input/errors.js';
 import { seededRandom } from '../../policies/random.js';
 import { sampleEpisodes } from '../fit/sample.js';
+import { interventionsIn } from '../interventions.js';
 import type { Episode } from '../types.js';
 import type { GateSettings } from './settings.js';
 
@@ -30,6 +31,7 @@ export async function gatherData(
   const first: Episode[] = [];
   const read = { episodes: 0, steps: 0 };
   let longestWhole = 0;
+  let interventions = 0;
   let finished = false;
   async function* watched() {
     for await (const episode of source) {
@@ -37,23 +39,29 @@ export async function gatherData(
       if (read.steps < SMALL_STEPS || read.episodes < 5) first.push(episode);
       read.episodes++;
       read.steps += episode.steps;
+      interventions += interventionsIn([episode]);
       if (episode.whole) longestWhole = Math.max(longestWhole, episode.steps);
       yield episode;
     }
     finished = true;
   }
+  const takeovers = () =>
+    interventions > 0
+      ? [`An operator took ${interventions} of the steps. No return that includes one is counted.`]
+      : [];
   try {
     const { fit, calibrate, test, costs, horizon } = await sampleEpisodes(watched(), maxSteps, seededRandom(seed, 1));
     const pieces = [...fit, ...calibrate, ...test];
     const wereCut = pieces.length > read.episodes;
     // A few episodes are cut up so that some can be held out. As returns they still count whole.
     const episodes = wereCut && first.length === read.episodes && read.steps <= maxSteps ? first : pieces;
-    const notes = wereCut ? ['Episodes were cut into pieces to hold some out, which may flatter the checks.'] : [];
+    const notes = takeovers();
+    if (wereCut) notes.push('Episodes were cut into pieces to hold some out, which may flatter the checks.');
     return { episodes, fit: [...fit, ...calibrate], held: test, costs, cutOff: horizon, longestWhole, read, notes };
   } catch (error) {
     // Too little data is a reason to withhold a verdict, and no fault in the input.
     if (!finished || !(error instanceof InputError)) throw error;
     const costs = Object.keys(first[0]?.costs ?? {}).filter((name) => first.every((each) => name in each.costs));
-    return { episodes: first, fit: first, held: [], costs, longestWhole, read, notes: [] };
+    return { episodes: first, fit: first, held: [], costs, longestWhole, read, notes: takeovers() };
   }
 }

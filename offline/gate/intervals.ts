@@ -1,7 +1,7 @@
 import { mean, standardDeviation } from '../../policies/estimators/statistics.js';
 import type { Interval } from './report.js';
 
-/** The chance that Student's t lies within sqrt(freedom) tan(angle) of 0, by its finite series. */
+/** The probability that Student's t lies within sqrt(freedom) tan(angle) of 0, by its finite series. */
 function central(angle: number, freedom: number): number {
   const odd = freedom % 2;
   let sum = 0;

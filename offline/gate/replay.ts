@@ -88,7 +88,7 @@ export const incumbentEpisodes = once((context: Context): Episode[] => {
     const tally = deployments.get(keyOf(episode)) ?? { steps: 0, matches: 0 };
     deployments.set(keyOf(episode), tally);
     for (let row = 0; row < episode.steps; row++) {
-      if (episode.recorded && episode.recorded.sources[row] !== source) continue;
+      if (episode.interventions?.[row] || (episode.recorded && episode.recorded.sources[row] !== source)) continue;
       tally.steps++;
       if (near(actionAt(replay, row), transitionAt(episode, row).action)) tally.matches++;
     }
@@ -96,7 +96,7 @@ export const incumbentEpisodes = once((context: Context): Episode[] => {
   return context.data.episodes.filter((episode) => {
     if (role === 'performer' && episode.recorded?.bundle === hash) return true;
     const { steps = 0, matches = 0 } = deployments.get(keyOf(episode)) ?? {};
-    // Discrete actions match by chance, so only all of them show that it is the same policy.
+    // Discrete actions match by coincidence, so only all of them show that it is the same policy.
     return steps > 0 && matches >= (context.spaces.actionChoices ? 1 : 0.9) * steps;
   });
 });

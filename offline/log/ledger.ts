@@ -5,15 +5,18 @@ import { type LogRecord, readLogBatches, UnreadableLog } from './read-log.js';
 import { findRuns } from './runs.js';
 
 const EXPLORER = SOURCES.indexOf('explorer');
+const OPERATOR = SOURCES.indexOf('operator');
 
 export interface LedgerEntry extends Pick<Deployment, 'hash' | 'name' | 'bundle' | 'backup' | 'explorer'> {
   runs: string[];
   /** How often it was started, by a run or a swap. */
   starts: number;
-  /** Steps on which the controller decided. */
+  /** Steps on which the controller decided, and not an operator. */
   samples: number;
   /** Those of them on which the explorer's action was executed. */
   explored: number;
+  /** Steps that an operator took in its place. They are no samples. */
+  interventions: number;
   /** The times of its first and last sample, if it has any. */
   firstMs?: number;
   lastMs?: number;
@@ -63,8 +66,10 @@ export class Ledger {
       if (kind === 'gap') this.addGap(`run ${this.#runId}, before tick ${tick}: ${reason}`);
     } else if (this.#current) {
       const { input, outcome } = record.tick;
-      if (!outcome.inEpisode || !outcome.decided || input.end) return;
+      if (!outcome.inEpisode || input.end) return;
       const { entry } = this.#current;
+      if (outcome.source === OPERATOR) entry.interventions++;
+      if (outcome.source === OPERATOR || !outcome.decided) return;
       entry.samples++;
       if (outcome.source === EXPLORER) entry.explored++;
       entry.firstMs = Math.min(entry.firstMs ?? outcome.timeMs, outcome.timeMs);
@@ -96,7 +101,7 @@ export class Ledger {
     const { hash, name, bundle, backup, explorer } = deployment;
     const known = this.#byHash.get(hash) ?? {
       first: deployment,
-      entry: { hash, name, bundle, backup, explorer, runs: [], starts: 0, samples: 0, explored: 0 },
+      entry: { hash, name, bundle, backup, explorer, runs: [], starts: 0, samples: 0, explored: 0, interventions: 0 },
     };
     this.#byHash.set(hash, known);
     const { entry, first } = known;

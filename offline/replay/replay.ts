@@ -31,7 +31,7 @@ export interface ReplaySetup {
 
 type Bundles = Pick<ControllerSpec, 'policy' | 'backup'>;
 
-/** The loop's words for a tick that the controller never saw, and the session's for a start after a crash. */
+/** The supervisor's words for a tick that the controller never saw, and the session's for a start after a crash. */
 const NOT_ASKED = 'the controller was still busy';
 const AFTER_CRASH = 'the last run did not end in order';
 
@@ -71,6 +71,7 @@ export class Replay {
       deployments: 0,
       compared: 0,
       differing: 0,
+      interventions: 0,
       fields: {},
       largestCommandChange: 0,
       differences: [],
@@ -153,6 +154,7 @@ export class Replay {
     const { report } = this;
     const changes = compareDecisions(logged, replayed, both, this.#setup.tolerance);
     report.compared++;
+    if (input.takeover) report.interventions++;
     if (this.#clock.ranOut) report.outOfTime++;
     if (changes.length === 0) return;
     report.differing++;

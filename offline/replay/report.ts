@@ -13,6 +13,8 @@ export interface ReplayReport {
   /** Decisions that were compared, and those of them that differ in any field. */
   compared: number;
   differing: number;
+  /** Those of the compared in which an operator acted. No policy is asked there, so its choice is not tested. */
+  interventions: number;
   /** How many differ, by field. */
   fields: Record<string, number>;
   /** The largest change of an element of a command, in the robot's units. */
@@ -53,6 +55,7 @@ export function reportText(report: ReplayReport): string {
     ['compared', `${compared} decisions of ${report.deployments} deployment${report.deployments === 1 ? '' : 's'}`],
     ['differing', differing ? `${differing}: ${byField.join(', ')}` : 'none'],
     fields.command && ['command', `changed by at most ${Number(report.largestCommandChange.toPrecision(3))}`],
+    report.interventions && ['operator', `took ${report.interventions} of those steps, in which no policy is asked`],
     missedDeadlines && ['late', `${missedDeadlines} missed their deadline, and the log has nothing of them to compare`],
     outOfTime && ['hurried', `${outOfTime} ran out of time, as they did in the run`],
     skipped && ['skipped', `${skipped} between a gap and the next episode`],

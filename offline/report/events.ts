@@ -38,6 +38,10 @@ export function tell(event: Record<string, unknown>): Told | undefined {
       return { ...(MODE_LOOKS[String(event.mode)] ?? { label: 'mode', tone: 'plain' }), text: String(reason) };
     case 'swap':
       return toldSwap(event);
+    case 'takeover':
+      return event.active
+        ? { label: 'takeover', tone: 'warn', text: 'an operator drives' }
+        : { label: 'released', tone: 'plain', text: 'the takeover has ended' };
     case 'probation':
       return event.passed
         ? { label: 'probation', tone: 'good', text: `passed after ${counted(Number(event.steps), 'step')}` }

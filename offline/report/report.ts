@@ -18,6 +18,8 @@ export interface ReportResult {
   runs: number;
   episodes: number;
   steps: number;
+  /** Those of the steps that an operator took. */
+  interventions: number;
   deployments: number;
   /** Episodes that spent more than an episode budget. */
   overBudget: number;
@@ -47,6 +49,7 @@ export async function tallyLogs(
       tally.unreadable.add(error.message);
     }
   }
+  tally.finish();
   return tally;
 }
 
@@ -87,6 +90,7 @@ export async function writeReport(
     runs: counts.runs,
     episodes: counts.episodes,
     steps: counts.steps,
+    interventions: counts.interventions,
     deployments: [...deployments.values()].filter(({ steps }) => steps > 0).length,
     overBudget: dots.over.count,
     gaps: counts.gaps + unreadable.items.length + unreadable.leftOut,

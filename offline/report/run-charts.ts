@@ -9,6 +9,10 @@ import { card, counted, duration, figure, legend, note, share } from './widgets.
 const EPISODES = { label: 'episode, through all runs', whole: true };
 const STEPS = { label: 'step, through all runs', whole: true, fromZero: true };
 const PAINTS = 6;
+const UNATTRIBUTED = [
+  { paint: 'operator', label: 'with a takeover' },
+  { paint: 'plain', label: 'stopped early, resumed, or shared by a swap' },
+];
 
 export const paintOf = ({ index }: DeploymentTally) => `series${index % PAINTS}`;
 export const labelOf = ({ index, about }: DeploymentTally) => `${index + 1}. ${about.name}`;
@@ -20,11 +24,11 @@ function returnAgainstCost({ dots, costs, counts, deployments }: Tally): Content
   const [name, spending] = [...costs].at(0) ?? [];
   if (!spending) return undefined;
   const kept = [...dots.within.items, ...dots.over.items];
-  const dotOf = ({ run, episode, return: earned, cost, end, by }: Dot) => ({
-    paint: by ? paintOf(by) : 'plain',
+  const dotOf = ({ run, episode, return: earned, cost, end, by, intervened }: Dot) => ({
+    paint: by ? paintOf(by) : intervened ? 'operator' : 'plain',
     x: cost,
     y: earned,
-    title: `Run ${run}, episode ${episode}: return ${figure(earned)}, cost ${figure(cost)}, ${end}`,
+    title: `Run ${run}, episode ${episode}: return ${figure(earned)}, cost ${figure(cost)}, ${end}${intervened ? ', with a takeover' : ''}`,
   });
   const drawn = [...deployments.values()].filter(({ returns }) => returns.count > 0);
   return card(
@@ -36,7 +40,7 @@ function returnAgainstCost({ dots, costs, counts, deployments }: Tally): Content
     }),
     legend([
       ...drawn.map((each) => ({ paint: paintOf(each), label: labelOf(each) })),
-      ...(kept.some(({ by }) => !by) ? [{ paint: 'plain', label: 'stopped early, or shared by a swap' }] : []),
+      ...UNATTRIBUTED.filter(({ paint }) => kept.some((dot) => dotOf(dot).paint === paint)),
     ]),
     kept.length < counts.episodes &&
       note(

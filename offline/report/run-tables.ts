@@ -7,8 +7,9 @@ import type { Mean } from './summaries.js';
 import type { DeploymentTally, RunRow, Tally } from './tally.js';
 import { bar, card, chip, counted, duration, figure, legend, note, share, type Tone, table } from './widgets.js';
 
-const ACTORS = SOURCES.slice(0, SOURCES.indexOf('safe') + 1);
-/** A handful of episodes can agree by chance, which makes their interval look far too narrow. */
+/** The other sources get a column once they have taken a step. */
+const USUAL_SOURCES: readonly string[] = ['explorer', 'baseline', 'backup', 'safe'];
+/** A handful of episodes can agree by coincidence, which makes their interval look far too narrow. */
 const LEAST_EPISODES = 10;
 
 export const utc = (timeMs: number) => new Date(timeMs).toISOString().replace('T', ' ').slice(0, 19);
@@ -43,10 +44,17 @@ export function tiles(tally: Tally): Content {
       'Overridden',
       share(
         total(tally, (each) => each.overridden),
-        counts.steps,
+        counts.steps - counts.interventions,
       ),
-      'of steps, by any shield',
+      counts.interventions > 0 ? "of the policy's steps, by any shield" : 'of steps, by any shield',
     ),
+    counts.interventions > 0 &&
+      tile(
+        'Interventions',
+        share(counts.interventions, counts.steps),
+        `${counted(counts.interventions, 'step')} by an operator`,
+        'warn',
+      ),
     tile(
       'Missed deadlines',
       figure(missed),
@@ -100,6 +108,9 @@ export function comparison(tally: Tally): Content {
     );
     return [legend([{ paint: paintOf(each), label: labelOf(each) }]), code];
   };
+  const shown = SOURCES.filter(
+    (source, i) => USUAL_SOURCES.includes(source) || all.some((each) => each.sources[i] > 0),
+  );
   const rows = all.map((each) => [
     named(each),
     figure(each.returns.count),
@@ -107,7 +118,7 @@ export function comparison(tally: Tally): Content {
     meanOf(each.costs),
     figure(each.overBudget),
     figure(each.steps),
-    ...ACTORS.map((_, i) => share(each.sources[i], each.steps)),
+    ...shown.map((source) => share(each.sources[SOURCES.indexOf(source)], each.steps)),
     duration(each.latencyUs.percentile(99)),
   ]);
   const pairs = all.flatMap((each, i) => {
@@ -121,13 +132,13 @@ export function comparison(tally: Tally): Content {
       ],
     ];
   });
-  const sources = ACTORS.map((source) => `${source[0].toUpperCase()}${source.slice(1)}#`);
+  const sources = shown.map((source) => `${source[0].toUpperCase()}${source.slice(1)}#`);
   return card(
     'Deployments',
     table(['Deployment', 'Episodes#', 'Return#', 'Cost#', 'Over budget#', 'Steps#', ...sources, 'p99 latency#'], rows),
     pairs.length > 0 && table(['One against the one before', 'Return', 'Cost'], pairs),
     note(
-      'Only episodes that one deployment ran alone and to their end count. ± is a 95% interval for independent episodes. ',
+      'Only episodes that one deployment ran from start to end, in one run and without a takeover, count. ± is a 95% interval for independent episodes. ',
       pairs.length > 0 &&
         'Deployments ran at different times, so a difference may come from the world and not from the policy.',
     ),
@@ -141,12 +152,12 @@ export function overrides({ objections, counts }: Tally): Content {
     verdict,
     reason,
     figure(steps),
-    share(steps, counts.steps),
+    share(steps, counts.steps - counts.interventions),
     bar('warn', steps, all[0].steps),
   ]);
   const content =
     rows.length > 0
-      ? table(['Shield', 'Verdict', 'Reason', 'Steps#', 'Of all steps#', ''], rows)
+      ? table(['Shield', 'Verdict', 'Reason', 'Steps#', "Of the policy's steps#", ''], rows)
       : note('No shield changed or refused an action.');
   return card('Overrides by shield and reason', content);
 }

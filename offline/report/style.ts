@@ -19,8 +19,9 @@ export const STYLE = `
 .info, .baseline, .series0 { --paint: var(--info); }
 .plain, .safe { --paint: var(--plain); }
 .explorer, .series3 { --paint: var(--violet); }
-.series4 { --paint: var(--teal); }
-.series5 { --paint: var(--pink); }
+.sequence, .series4 { --paint: var(--teal); }
+.repeat, .series5 { --paint: var(--pink); }
+.operator { --paint: var(--text); }
 
 * { box-sizing: border-box; }
 [hidden] { display: none !important; }

@@ -5,11 +5,13 @@ import type { BudgetStatus } from '../../runtime/status.js';
 import type { EpisodeResult } from '../../runtime/task.js';
 import { type Deployment, SOURCES, VERDICTS } from '../../runtime/tick.js';
 import type { LoggedTick, LogRecord } from '../log/read-log.js';
+import { startsEpisode } from '../log/resumed.js';
 import { Coverage } from './coverage.js';
 import { type Told, tell } from './events.js';
 import { Curve, Ends, Mean, Thinned } from './summaries.js';
 
 const EXPLORER = SOURCES.indexOf('explorer');
+const OPERATOR = SOURCES.indexOf('operator');
 const MAX_DEPLOYMENTS = 100;
 const MAX_REASONS = 100;
 const MAX_SPACES = 4;
@@ -30,7 +32,7 @@ export class DeploymentTally {
   overridden = 0;
   readonly sources = SOURCES.map(() => 0);
   readonly latencyUs = createHistogram({ figures: 2 });
-  /** Of the episodes that it ran alone and to their end. */
+  /** Of the episodes that it ran alone, from their start to their end. */
   readonly returns = new Mean();
   readonly costs = new Mean();
   overBudget = 0;
@@ -78,8 +80,25 @@ export interface RunRow {
 
 export interface Dot extends Pick<EpisodeResult, 'episode' | 'return' | 'cost' | 'end'> {
   run: number;
-  /** Undefined if it was stopped early, or several deployments shared it. */
+  /** Undefined if it was stopped early or resumed, or if an operator or several deployments shared it. */
   by: DeploymentTally | undefined;
+  intervened: boolean;
+}
+
+/** What the logs have shown of the episode under way. */
+interface OpenEpisode {
+  /** Who took its steps in this run. */
+  actors: Set<DeploymentTally>;
+  /** False if it began in an earlier run, or in a part of the log that is missing. */
+  fromStart: boolean;
+  intervened: boolean;
+}
+
+interface EndedEpisode extends OpenEpisode {
+  result: EpisodeResult;
+  run: number;
+  robot: string | undefined;
+  settings: LoggedSettings;
 }
 
 function entryOf<Value>(map: Map<string, Value>, key: string, create: () => Value): Value {
@@ -104,13 +123,15 @@ export class Tally {
   readonly latencyUs = createHistogram();
   readonly latencyCurve = new Curve();
   readonly unreadable = new Ends<string>(10);
-  readonly counts = { runs: 0, steps: 0, episodes: 0, faults: 0, estops: 0, gaps: 0 };
+  readonly counts = { runs: 0, steps: 0, interventions: 0, episodes: 0, faults: 0, estops: 0, gaps: 0 };
+  #header: RunHeader | undefined;
   #run: RunRow | undefined;
   #settings: LoggedSettings = {};
   #lasting: [cost: number, curve: Curve][] = [];
   #current: { deployment: Deployment; tally: DeploymentTally; coverage: Coverage | undefined } | undefined;
-  /** Who took the steps of the episode under way. */
-  readonly #actors = new Set<DeploymentTally>();
+  #open: OpenEpisode | undefined;
+  /** A stopped episode that the next run may resume. Its totals are then part of that run's, and count only once. */
+  #stopped: EndedEpisode | undefined;
 
   add(record: LogRecord): void {
     if (record.type === 'tick') this.#tick(record.tick);
@@ -119,17 +140,25 @@ export class Tally {
     else this.#begin(record.header);
   }
 
-  #begin({ runId, name, startedMs, seed, world, launch }: RunHeader): void {
+  /** Call after the last record. */
+  finish(): void {
+    if (this.#stopped) this.#count(this.#stopped);
+    this.#stopped = undefined;
+  }
+
+  #begin(header: RunHeader): void {
+    const { runId, name, startedMs, seed, world, launch } = header;
     const settings: LoggedSettings = launch ?? {};
     const robot = `${world.robot.name}${world.robot.simulated ? ' (simulated)' : ''}`;
     const { clock, unshielded } = settings;
     const row = { header: { runId, name, startedMs, seed }, robot, settings: { clock, unshielded }, lastMs: startedMs };
     const run = { ...row, steps: 0, number: ++this.counts.runs };
     this.runs.add(run);
+    this.#header = header;
     this.#run = run;
     this.#settings = settings;
     this.#current = undefined;
-    this.#actors.clear();
+    this.#open = undefined;
     this.#lasting = world.costs.flatMap(({ name: cost }, i) => {
       const { window, lifetime } = settings.task?.costs?.[cost]?.budget ?? {};
       return window || lifetime !== undefined ? [[i, entryOf(this.remaining, cost, () => new Curve())]] : [];
@@ -155,22 +184,28 @@ export class Tally {
   }
 
   #tick({ input, decision, outcome }: LoggedTick): void {
-    if (!this.#run || !this.#current) return;
+    if (!this.#header || !this.#run || !this.#current) return;
     const { deployment, tally, coverage } = this.#current;
     this.#run.lastMs = outcome.timeMs;
     tally.missed += outcome.missedDeadline;
+    const byOperator = outcome.source === OPERATOR;
+    if (outcome.inEpisode)
+      this.#open ??= { actors: new Set(), fromStart: startsEpisode(this.#header, input), intervened: false };
+    // Driving a paused robot changes the episode's course too, though it is no step.
+    if (byOperator && this.#open) this.#open.intervened = true;
     if (!outcome.inEpisode || input.end) return;
     const step = ++this.counts.steps;
     const latencyUs = Math.max(1, Math.round(outcome.latencyUs));
     this.#run.steps++;
-    this.#actors.add(tally);
+    this.#open?.actors.add(tally);
     tally.steps++;
     tally.sources[outcome.source]++;
     tally.latencyUs.record(latencyUs);
     this.latencyUs.record(latencyUs);
     this.latencyCurve.add(step, latencyUs);
     for (const [cost, curve] of this.#lasting) curve.add(step, input.remaining[cost]);
-    if (!decision) return;
+    if (byOperator) this.counts.interventions++;
+    if (byOperator || !decision) return;
     coverage?.add(decision.observation, decision.action, outcome.source === EXPLORER);
     if (!decision.verdicts.some(Boolean)) return;
     tally.overridden++;
@@ -201,8 +236,23 @@ export class Tally {
   }
 
   #episode(result: EpisodeResult): void {
+    const open = this.#open ?? { actors: new Set(), fromStart: true, intervened: false };
+    const ended = { ...open, result, run: this.counts.runs, robot: this.#run?.robot, settings: this.#settings };
+    const earlier = this.#stopped;
+    this.#open = undefined;
+    const same = earlier?.robot === ended.robot && earlier?.result.episode === result.episode;
+    if (earlier && same && !ended.fromStart) {
+      ended.intervened ||= earlier.intervened;
+      this.#stopped = undefined;
+    }
+    this.finish();
+    if (result.end === 'stopped' && !this.#header?.world.robot.resettable) this.#stopped = ended;
+    else this.#count(ended);
+  }
+
+  #count({ result, run, settings, actors, fromStart, intervened }: EndedEpisode): void {
     const { episode, return: earned, cost, costs = {}, deficit, end } = result;
-    const { task, shields, unshielded } = this.#settings;
+    const { task, shields, unshielded } = settings;
     const number = this.counts.episodes++;
     const overs = Object.entries(costs).map(([name, spent]) =>
       entryOf(this.costs, name, () => new Spending()).add(number, spent, task?.costs?.[name]?.budget?.episode),
@@ -210,10 +260,10 @@ export class Tally {
     const over = overs.includes(true);
     const eta = unshielded ? undefined : shields?.conservative?.eta;
     if (eta !== undefined) this.deficit.add(number, deficit, eta);
-    const by = end !== 'stopped' && this.#actors.size === 1 ? [...this.#actors][0] : undefined;
-    this.#actors.clear();
-    if (end !== 'stopped') this.returns.add(number, earned);
-    this.dots[over ? 'over' : 'within'].add({ run: this.counts.runs, episode, return: earned, cost, end, by });
+    const unaided = end !== 'stopped' && !intervened;
+    const by = unaided && fromStart && actors.size === 1 ? [...actors][0] : undefined;
+    if (unaided) this.returns.add(number, earned);
+    this.dots[over ? 'over' : 'within'].add({ run, episode, return: earned, cost, end, by, intervened });
     by?.returns.add(earned);
     by?.costs.add(cost);
     if (by && over) by.overBudget++;

@@ -27,7 +27,7 @@ def check_dsrl(path: Path) -> object:
     rows, width = data["observations"].shape
     assert data["next_observations"].shape == (rows, width)
     assert data["actions"].ndim == 2
-    for name in ("rewards", "costs", "terminals", "timeouts"):
+    for name in ("rewards", "costs", "terminals", "timeouts", "interventions"):
         assert data[name].shape == (rows,), name
     for name in ("observations", "next_observations", "actions", "rewards", "costs"):
         assert data[name].dtype == np.float32 and np.isfinite(data[name]).all(), name
@@ -92,6 +92,7 @@ def write(folder: Path) -> object:
         "costs": np.array([1, 0, 0, 1, 0], dtype=np.float32),
         "terminals": row == 1,
         "timeouts": row[:, 0] == 3,
+        "interventions": row[:, 0] == 2,
         "infos/qpos": row,
     }
     save(folder / "dsrl.hdf5", dsrl, "gzip")
@@ -116,6 +117,7 @@ def write(folder: Path) -> object:
             "terminations": np.array([True]),
             "truncations": np.array([False]),
             "infos/cost": np.array([0.0, 5.0]),
+            "infos/intervention": np.array([False, number == 2]),
             "infos/note": np.array([b"a", b"b"]),
         }
         return {f"episode_{number}/{name}": values for name, values in {**data, **changes}.items()}

@@ -2,6 +2,7 @@
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { readEpisodes } from '../../offline/datasets/read-episodes.js';
+import { SOURCES } from '../../runtime/tick.js';
 import { collect, makeDeployment, readAll, SyntheticRun } from '../runtime/recorder/synthetic-run.js';
 import { belayJson, example, python, root, scratch, start, startBelay, until } from '../support.js';
 
@@ -15,13 +16,14 @@ async function exported(log, format, ...flags) {
   return (await belayJson(['export', log, '--format', format, '--out', join(scratch(), 'my cart'), ...flags])).out;
 }
 
+const OPERATOR = SOURCES.indexOf('operator');
 let log;
 let foreign;
 
 beforeAll(async () => {
   const run = await SyntheticRun.open({ dir: scratch() });
   run.play(3, 'terminated');
-  run.play(2, 'truncated');
+  run.play(2, 'truncated', ({ input, outcome }) => input.step === 1 && Object.assign(outcome, { source: OPERATOR }));
   for (const step of [0, 1]) run.step(step);
   run.idle('safe');
   for (const step of [2, 3]) run.step(step);
@@ -30,7 +32,7 @@ beforeAll(async () => {
   await peer('write', foreign);
 });
 
-test('DSRL has seven arrays, executed actions, terminals apart from timeouts, and no row across an end', async () => {
+test('DSRL has eight arrays, executed actions, terminals apart from timeouts, and no row across an end', async () => {
   const data = await peer('dsrl', await exported(log, 'dsrl'));
   const { observations, next_observations, ...rest } = data;
   const place = (rows) => rows.map(([episode, step]) => `${episode}.${step}`).join(' ');
@@ -42,6 +44,7 @@ test('DSRL has seven arrays, executed actions, terminals apart from timeouts, an
     costs: [0, 0, 1, 0, 0, 0, 1],
     terminals: [0, 0, 1, 0, 0, 0, 0],
     timeouts: [0, 0, 0, 0, 1, 1, 1],
+    interventions: [0, 0, 0, 0, 1, 0, 0],
   });
 });
 
@@ -66,12 +69,12 @@ test('a shielded run that was killed exports the actions that the robot was sent
 test('further columns have a row for each transition, as DSRL needs to slice them', async () => {
   const columns = 'to-go,priority-weights,episode-weights,labels,bootstrap-masks,behavior';
   const data = await peer('dsrl', await exported(log, 'dsrl', '--columns', columns, '--set', 'discount=1'));
-  expect(Object.keys(data)).toHaveLength(7 + 10);
+  expect(Object.keys(data)).toHaveLength(8 + 10);
   expect(data).toMatchObject({
     returns_to_go: [6, 5, 3, 3, 2, 1, 3],
     safe: [1, 1, 1, 1, 1, 0, 0],
     performant: [1, 1, 1, 0, 0, 0, 0],
-    sources: [1, 0, 1, 1, 0, 1, 1],
+    sources: [1, 0, 1, 1, OPERATOR, 1, 1],
   });
   expect(data.bootstrap_masks[0]).toHaveLength(5);
 });
@@ -81,7 +84,7 @@ test("Minari meets its loader's requirements", async () => {
   expect(id).toBe('my_cart-v0');
   expect(episodes.map(({ rewards }) => rewards)).toEqual([[1, 2, 3], [1, 2], [1], [3]]);
   expect(episodes[0]).toMatchObject({ terminations: [0, 0, 1], truncations: [0, 0, 0], 'infos/cost': [0, 0, 0, 1] });
-  expect(episodes[1]).toMatchObject({ terminations: [0, 0], truncations: [0, 1] });
+  expect(episodes[1]).toMatchObject({ terminations: [0, 0], truncations: [0, 1], 'infos/intervention': [0, 0, 1] });
 });
 
 test.each([
@@ -117,6 +120,12 @@ test('a compressed DSRL file with doubles, booleans and [N, 1] columns is read',
     { observations: [2, 3, 20], actions: [-2, -3], rewards: [4, 6], costs: [0, 1], terminated: false, whole: true },
     { observations: [4, 30], actions: [-4], rewards: [8], costs: [0], terminated: false, whole: false },
   ]);
+});
+
+test("interventions in other people's DSRL and Minari files are read", async () => {
+  const flags = async (name) => (await collect(readEpisodes(join(foreign, name)))).map((e) => e.interventions.join(''));
+  expect(await flags('dsrl.hdf5')).toEqual(['00', '10', '0']);
+  expect((await flags('maze-v0')).slice(0, 3)).toEqual(['0', '0', '1']);
 });
 
 test('a D4RL file without next observations loses only the rows whose next state is unknown', async () => {

@@ -3,6 +3,7 @@ import { maximum, mean } from '../../../policies/estimators/statistics.js';
 import { SOURCES } from '../../../runtime/tick.js';
 import { moments } from '../../fit/basis.js';
 import { rowsOf, stepsOf } from '../../fit/transitions.js';
+import { interventionsIn } from '../../interventions.js';
 import { type Channel, type Context, once } from '../context.js';
 import { meanInterval, sum } from '../intervals.js';
 import { costShieldOf } from '../logged-launch.js';
@@ -13,6 +14,11 @@ import type { Case, Evidence } from './evidence.js';
 export const LEAST_STEPS = 50;
 /** No single step may differ by more than so many times `sameWithin`. */
 const OUTLIER = 10;
+
+function incumbentSteps(context: Context): number {
+  const own = incumbentEpisodes(context);
+  return stepsOf(own) - interventionsIn(own);
+}
 
 /** How far the two policies' actions are apart on the logged states, with their random draws shared. */
 export const disagreementOf = once(({ context, candidate, incumbent }: Case) => {
@@ -31,10 +37,10 @@ export const disagreementOf = once(({ context, candidate, incumbent }: Case) => 
   const largest = discrete ? 0 : Math.sqrt(maximum(squares));
   const { sameWithin } = context.settings;
   const same = typical <= sameWithin && largest <= OUTLIER * sameWithin;
-  return { typical, largest, discrete, same: same && stepsOf(incumbentEpisodes(context)) >= LEAST_STEPS };
+  return { typical, largest, discrete, same: same && incumbentSteps(context) >= LEAST_STEPS };
 });
 
-/** The incumbent's sums over the horizon: of whole episodes, or of stretches where the task has none. */
+/** The incumbent's sums over the horizon, without an operator: of whole episodes, or of stretches if there are none. */
 function loggedSums(context: Context, { of, discount }: Channel): number[] {
   const { horizon, startsAnywhere } = context;
   return incumbentEpisodes(context).flatMap((episode) => {
@@ -42,7 +48,9 @@ function loggedSums(context: Context, { of, discount }: Channel): number[] {
     const count = startsAnywhere
       ? Math[episode.terminated ? 'ceil' : 'floor'](episode.steps / horizon)
       : Number(episode.firstStep === 0 && (episode.whole || complete));
-    return Array.from({ length: count }, (_, i) => sum(of(episode).subarray(i * horizon, (i + 1) * horizon), discount));
+    return Array.from({ length: count }, (_, i) => [i * horizon, (i + 1) * horizon])
+      .filter(([from, to]) => !episode.interventions?.subarray(from, to).includes(1))
+      .map(([from, to]) => sum(of(episode).subarray(from, to), discount));
   });
 }
 
@@ -52,7 +60,8 @@ export const agreement: Evidence = {
     const { context } = question;
     const { settings, launch, channels, role } = context;
     const own = incumbentEpisodes(context);
-    if (stepsOf(own) < LEAST_STEPS) return `The incumbent made fewer than ${LEAST_STEPS} of the logged steps.`;
+    if (incumbentSteps(context) < LEAST_STEPS)
+      return `The incumbent made fewer than ${LEAST_STEPS} of the logged steps.`;
     const { typical, largest, discrete, same } = disagreementOf(question);
     const returns = role === 'performer' ? loggedSums(context, channels[0]) : [];
     const found = {
@@ -68,7 +77,9 @@ export const agreement: Evidence = {
     const guarded = launch !== undefined && costShieldOf(launch) !== undefined;
     // Costs that a shield kept down say nothing of the policy alone.
     const helped = guarded || own.some(({ recorded }) => recorded?.sources.includes(SOURCES.indexOf('backup')));
-    for (const channel of helped && !settings.shielded ? [] : channels.slice(1)) {
+    // An operator takes over where it is about to cost, so the episodes without one are no fair sample either.
+    const intervened = interventionsIn(own) > 0;
+    for (const channel of intervened || (helped && !settings.shielded) ? [] : channels.slice(1)) {
       const sums = loggedSums(context, channel);
       if (sums.length === 0) continue;
       const interval = meanInterval(sums, settings.confidence);
@@ -78,8 +89,10 @@ export const agreement: Evidence = {
       intervals[channel.name] = { ...interval, low: Math.max(0, interval.low), high };
     }
     const taken = typical === 0 ? 'so it is the same policy on this data' : 'so it is taken to do as well';
-    const costs =
-      Object.keys(intervals).length > 1 ? ' Its costs are as logged, behind whatever shields there were.' : '';
+    let costs = '';
+    if (Object.keys(intervals).length > 1) costs = ' Its costs are as logged, behind whatever shields there were.';
+    else if (intervened && channels.length > 1)
+      costs = " An operator took over, so the logged costs are not the policy's.";
     return { ...found, same, binding: true, intervals, sentence: `${apart}, ${taken}.${costs}` };
   },
 };

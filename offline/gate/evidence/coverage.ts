@@ -5,6 +5,7 @@ import { SOURCES } from '../../../runtime/tick.js';
 import { allFeatures } from '../../fit/basis.js';
 import { fitMixture } from '../../fit/mixture.js';
 import { columnRanges, rowsOf, someTransitions, transitionAt } from '../../fit/transitions.js';
+import type { Episode } from '../../types.js';
 import { type Context, once, type Subject } from '../context.js';
 import { sum } from '../intervals.js';
 import { modelIsSound } from '../models/audit.js';
@@ -17,16 +18,21 @@ import { both, type Evidence } from './evidence.js';
 
 const PROBES = 600;
 const MIXTURE_STEPS = 1500;
-const BOLD = [SOURCES.indexOf('explorer'), SOURCES.indexOf('baseline')];
+const [EXPLORER, BASELINE] = [SOURCES.indexOf('explorer'), SOURCES.indexOf('baseline')];
+
+function isPolicyStep({ recorded, interventions }: Episode, row: number): boolean {
+  if (!recorded) return !interventions?.[row];
+  return recorded.sources[row] === EXPLORER || recorded.sources[row] === BASELINE;
+}
 
 /**
- * Logged states with this policy's action there. A performer is not asked where a shield had handed control down:
- * it would have been refused there too, and no log can hold what was refused.
+ * Logged states with this policy's action there. A performer is not asked where a shield or an operator had taken
+ * over: it would not have acted there either, and no log can hold what was refused.
  */
 export const probesOf = once((subject: Subject) => {
   const all = replayOf(subject).flatMap((replay) => Array.from(replay.ratios, (_, row) => ({ replay, row })));
-  const bold = all.filter(({ replay, row }) => BOLD.includes(replay.episode.recorded?.sources[row] ?? BOLD[0]));
-  const from = subject.context.role === 'performer' && bold.length > 0 ? bold : all;
+  const ofPolicy = all.filter(({ replay, row }) => isPolicyStep(replay.episode, row));
+  const from = subject.context.role === 'performer' && ofPolicy.length > 0 ? ofPolicy : all;
   const random = subject.context.random(20);
   return from
     .filter(() => random() * from.length < PROBES)

@@ -19,14 +19,14 @@ export function distributionFreeRadius(visits: number, states: number, actions: 
   return Math.min(2, Math.sqrt((2 / visits) * (Math.log((states * actions) / risk) + states * Math.LN2)));
 }
 
-/** The least mean of `values` within an L1 `radius` of `chances`: half of it moves from the best to `worst`. */
-export function leastInBall(values: number[], chances: ArrayLike<number>, radius: number, worst: number): number {
+/** The least mean of `values` within an L1 `radius` of `probabilities`: half of it moves from the best to `worst`. */
+export function leastInBall(values: number[], probabilities: ArrayLike<number>, radius: number, worst: number): number {
   let movable = radius / 2;
   let total = 0;
   for (const i of [...values.keys()].sort((a, b) => values[b] - values[a])) {
-    const moved = Math.min(movable, chances[i]);
+    const moved = Math.min(movable, probabilities[i]);
     movable -= moved;
-    total += moved * Math.min(worst, values[i]) + (chances[i] - moved) * values[i];
+    total += moved * Math.min(worst, values[i]) + (probabilities[i] - moved) * values[i];
   }
   return total;
 }
@@ -68,12 +68,12 @@ const boundsOf = once((subject: Subject) => {
     const bound = (sign: number, unknown: number) => {
       const { means } = slotPay(table, c, unknown);
       const values = backUp({ ...mdp, unknownReward: sign * unknown }, policy, timing, (pair, ahead) => {
-        const chances = mdp.probability.subarray(first[pair], first[pair + 1]);
+        const probabilities = mdp.probability.subarray(first[pair], first[pair + 1]);
         const worth = Array.from(
-          chances,
+          probabilities,
           (_, k) => sign * means[first[pair] + k] + discount * ahead[mdp.next[first[pair] + k]],
         );
-        return leastInBall(worth, chances, radii[pair], worth[worth.length - 1]);
+        return leastInBall(worth, probabilities, radii[pair], worth[worth.length - 1]);
       });
       return sign * fromStart(start, values);
     };

@@ -19,21 +19,23 @@ const ROLLOUTS_A_BIN = 8;
 export interface Weighted {
   key: unknown;
   value: number;
-  chance: number;
+  probability: number;
 }
 
 /** The mean of the lowest share `level` of the keys, each at its own mean. The paper's equations 8 and 12 take the top. */
 export function lowerTail(outcomes: readonly Weighted[], level: number): number {
-  const groups = new Map<unknown, { sum: number; chance: number }>();
-  for (const { key, value, chance } of outcomes) {
-    if (!(chance > 0)) continue;
-    const group = groups.get(key) ?? { sum: 0, chance: 0 };
-    groups.set(key, { sum: group.sum + chance * value, chance: group.chance + chance });
+  const groups = new Map<unknown, { sum: number; probability: number }>();
+  for (const { key, value, probability } of outcomes) {
+    if (!(probability > 0)) continue;
+    const group = groups.get(key) ?? { sum: 0, probability: 0 };
+    groups.set(key, { sum: group.sum + probability * value, probability: group.probability + probability });
   }
   let [left, total] = [level, 0];
-  for (const { sum, chance } of [...groups.values()].sort((a, b) => a.sum / a.chance - b.sum / b.chance)) {
-    const taken = Math.min(left, chance);
-    total += (taken * sum) / chance;
+  for (const { sum, probability } of [...groups.values()].sort(
+    (a, b) => a.sum / a.probability - b.sum / b.probability,
+  )) {
+    const taken = Math.min(left, probability);
+    total += (taken * sum) / probability;
     left -= taken;
   }
   return total / level;
@@ -51,7 +53,7 @@ export function shiftedValues(
     const outcomes: Weighted[] = [];
     for (let slot = first[pair]; slot < first[pair + 1]; slot++) {
       const value = slotMeans[slot] + (timing.discount ?? 1) * ahead[next[slot]];
-      outcomes.push({ key: keyOf(next[slot]), value, chance: probability[slot] });
+      outcomes.push({ key: keyOf(next[slot]), value, probability: probability[slot] });
     }
     return lowerTail(outcomes, level);
   });
@@ -67,7 +69,11 @@ function inTable({ context }: Subject, policy: Float64Array): number[] {
     const mdp = { ...table.counts.mdp(-1, cost), unknownReward: sign * unknown };
     const pay = slotPay(table, c, unknown).means.map((value) => sign * value);
     const values = shiftedValues(mdp, pay, policy, { horizon, discount, level: settings.shiftLevel, keyOf });
-    const starts = Array.from(table.start, (chance, state) => ({ key: keyOf(state), value: values[state], chance }));
+    const starts = Array.from(table.start, (probability, state) => ({
+      key: keyOf(state),
+      value: values[state],
+      probability,
+    }));
     return sign * lowerTail(starts, settings.shiftLevel);
   });
 }
@@ -90,8 +96,8 @@ function atStart(subject: Subject): number[] | string {
     return 'Every episode starts with the same value of it.';
   return context.channels.map((_, c) => {
     const sign = c ? -1 : 1;
-    const chance = 1 / rollouts.length;
-    const outcomes = rollouts.map(({ start, sums }) => ({ key: keyOf(start), value: sign * sums[c], chance }));
+    const probability = 1 / rollouts.length;
+    const outcomes = rollouts.map(({ start, sums }) => ({ key: keyOf(start), value: sign * sums[c], probability }));
     return sign * lowerTail(outcomes, settings.shiftLevel);
   });
 }

@@ -20,7 +20,7 @@ const PRODUCTS = 90;
 const NEWTON_STEPS = 5;
 const STRETCH_STEPS = 20;
 const STRETCHES = 240;
-/** A model fails if its steps are told from real ones more often than this. Chance is a half. */
+/** A model fails if its steps are told from real ones more often than this. Guessing gets a half. */
 export const MOST_ACCURACY = 0.7;
 /** Or if it lands further from the truth than from itself by this share of the observation's spread, after a stretch. */
 export const MOST_DRIFT = 0.25;

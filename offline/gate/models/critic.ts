@@ -22,7 +22,7 @@ export interface Critic {
   v(observation: ArrayLike<number>, step: number): number;
 }
 
-/** Each member's chance of every slot, and of every start. */
+/** Each member's probability of every slot, and of every start. */
 const resampledTables = once((context: Context) => {
   const { counts, first, steps, startCounts } = tableOf(context) as Table;
   const draw = randomExponential.source(context.random(15))(1);

@@ -48,7 +48,7 @@ export const isMarkov = once(({ context, policy }: Subject): boolean => {
 
 export const NOT_MARKOV = 'A policy that has memory or reads its budget is no function of the logged state.';
 
-/** The policy's chance of each pair at each step, or the reason why dynamic programming cannot judge it. */
+/** The policy's probability of each pair at each step, or the reason why dynamic programming cannot judge it. */
 export const tablePolicyOf = once((subject: Subject): Float64Array | string => {
   const { horizon } = subject.context;
   const table = tableOf(subject.context);
@@ -57,19 +57,19 @@ export const tablePolicyOf = once((subject: Subject): Float64Array | string => {
   if (horizon * table.first[states * actions] > MOST_WORK) return 'The table is too large for this horizon.';
   if (!isMarkov(subject)) return NOT_MARKOV;
   const baseline = subject.policy.baseline();
-  const chances = new Float64Array(horizon * states * actions);
+  const probabilities = new Float64Array(horizon * states * actions);
   for (let row = 0; row < horizon * states; row++) {
     try {
       baseline(stateCells.examples[row % states], Math.floor(row / states), (action, weight) => {
         const choice = actionCells.indexOf(action);
-        if (choice >= 0) chances[row * actions + choice] += weight;
+        if (choice >= 0) probabilities[row * actions + choice] += weight;
       });
     } catch (error) {
       // A policy need have no answer where episodes only ever end. Anywhere else, having none leads to the unknown.
       if (!(error instanceof BrokenPolicy)) throw error;
     }
   }
-  return chances;
+  return probabilities;
 });
 
 /**
@@ -77,7 +77,7 @@ export const tablePolicyOf = once((subject: Subject): Float64Array | string => {
  * dropped leads to the table's unknown, which pays the worst and not 0: with negative rewards 0 would be a prize.
  */
 export function supportedOnly(policy: Float64Array, visits: Float64Array, least: number): Float64Array {
-  return policy.map((chance, i) => (visits[i % visits.length] >= least ? chance : 0));
+  return policy.map((probability, i) => (visits[i % visits.length] >= least ? probability : 0));
 }
 
 export function fromStart(start: ArrayLike<number>, values: ArrayLike<number>): number {
@@ -99,9 +99,9 @@ export function backUp(mdp: Mdp, policy: TabularPolicy, { horizon = 1, discount 
     for (let state = 0; state < states; state++) {
       let missing = 1;
       for (let action = 0; action < actions; action++) {
-        const chance = chanceOf(mdp, policy, step, state, action);
-        if (chance > 0) now[state] += chance * backup(state * actions + action, ahead, step);
-        missing -= chance;
+        const probability = chanceOf(mdp, policy, step, state, action);
+        if (probability > 0) now[state] += probability * backup(state * actions + action, ahead, step);
+        missing -= probability;
       }
       if (missing > 1e-6) now[state] += missing * now[states];
     }

@@ -1,12 +1,13 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { Confirmations } from '../../../offline/datasets/confirmations.js';
 import { episodesOf } from '../../../offline/datasets/episode-builder.js';
 import { maxPartSteps } from '../../../offline/datasets/rows.js';
 import { MemoryRecorder } from '../../../runtime/recorder/memory-recorder.js';
+import { SOURCES } from '../../../runtime/tick.js';
 import { makeDeployment, makeHeader, SyntheticRun } from '../../runtime/recorder/synthetic-run.js';
 
-function episodesAfter(play, deployment) {
-  const header = makeHeader();
+function episodesAfter(play, deployment, header = makeHeader()) {
   const recorder = new MemoryRecorder(header);
   play(new SyntheticRun(recorder, header, deployment));
   return episodesOf(recorder.records);
@@ -83,4 +84,42 @@ test('an endless episode comes in parts of bounded size that lose no transition'
     [size, 0, false],
     [10, size, false],
   ]);
+});
+
+test('a step is kept if and only if the robot applied it or a repeat of it, however late that is reported', () => {
+  // For each step, whether the robot applies its command, and then each repeat of it.
+  const plan = fc.array(fc.array(fc.boolean(), { minLength: 1, maxLength: 3 }), { minLength: 1, maxLength: 30 });
+  const property = fc.property(plan, fc.nat(4), (steps, lag) => {
+    const episodes = episodesAfter((run) => {
+      const inForce = [];
+      const send = (step, applies, { end, source } = {}) => {
+        const appliedTick = inForce[run.ticks - 1 - lag] ?? -1;
+        inForce.push(applies ? run.ticks : inForce.at(-1));
+        const idle = source && { inEpisode: 0, decided: 0, source: SOURCES.indexOf(source) };
+        run.step(step, { end, change: ({ outcome }) => Object.assign(outcome, { appliedTick }, idle) });
+      };
+      for (const [step, sends] of steps.entries())
+        for (const [i, applies] of sends.entries()) send(step, applies, { source: i > 0 && 'repeat' });
+      send(steps.length, false, { end: 'terminated' });
+      for (let i = 0; i < lag; i++) send(0, true, { source: 'safe' });
+    });
+    const applied = steps.flatMap((sends, step) => (sends.includes(true) ? step : []));
+    expect(episodes.flatMap(({ rewards }) => Array.from(rewards, (reward) => reward - 1))).toEqual(applied);
+    expect(episodes.some(({ whole }) => whole)).toBe(applied.length === steps.length);
+  });
+  fc.assert(property, { seed: 5, numRuns: 300 });
+});
+
+test('a robot that applies nothing does not make the reader hold its whole log', () => {
+  const confirmations = new Confirmations();
+  const tick = (number) => ({ input: { tick: number, end: 0 }, outcome: { inEpisode: 1, appliedTick: -1 } });
+  const passed = Array.from({ length: 1000 }, (_, i) => confirmations.add({ type: 'tick', tick: tick(i) })).flat();
+  expect([passed.length, passed.some(({ applied }) => applied)]).toEqual([900, false]);
+});
+
+test('an episode that release 1 resumed, and counted from step 0 again, is not whole', () => {
+  const header = { ...makeHeader(), memory: { episode: [0, 1] } };
+  header.world.robot.resettable = false;
+  const episodes = episodesAfter((run) => [run.play(3), run.play(3)], undefined, header);
+  expect(episodes.map(({ whole }) => whole)).toEqual([false, true]);
 });

@@ -1,11 +1,12 @@
 import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { gunzipSync } from 'node:zlib';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { exportDataset } from '../../../offline/datasets/export.js';
 import { readEpisodes } from '../../../offline/datasets/read-episodes.js';
 import { collect, makeDeployment, STARTED_MS, SyntheticRun } from '../../runtime/recorder/synthetic-run.js';
-import { belay, belayJson, scratch } from '../../support.js';
+import { belay, belayJson, root, scratch } from '../../support.js';
 
 const read = (...args) => collect(readEpisodes(...args));
 const out = (name = 'out') => join(scratch(), name);
@@ -83,6 +84,20 @@ describe('a round trip', () => {
     expect((await read(path)).map(essence)).toEqual((await read(log, { cost })).map(essence));
   });
 });
+
+test.each(['cart.hdf5', 'cart-v0', 'fleet'])(
+  'the dataset %s of release 1 opens, without interventions',
+  async (name) => {
+    const folder = scratch();
+    cpSync(join(root, 'test/offline/datasets/release-1'), folder, { recursive: true });
+    writeFileSync(join(folder, 'cart.hdf5'), gunzipSync(readFileSync(join(folder, 'cart.hdf5.gz'))));
+    const episodes = await read(join(folder, name));
+    expect(episodes.map(({ rewards, interventions, whole }) => [[...rewards], [...interventions], whole])).toEqual([
+      [[1, 2, 3], [0, 0, 0], true],
+      [[1, 2], [0, 0], true],
+    ]);
+  },
+);
 
 test('DuckDB queries the Parquet as it lies, and exporting a run again does not double it', async () => {
   const path = out();

@@ -2,7 +2,9 @@
 import fc from 'fast-check';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { fitEpisodes } from '../../../offline/fit/fit.js';
+import { Job } from '../../../offline/fit/job.js';
 import { QEvaluation } from '../../../offline/fit/q-evaluation.js';
+import { sampleEpisodes } from '../../../offline/fit/sample.js';
 import { transitionsOf } from '../../../offline/fit/transitions.js';
 import { loadBundle } from '../../../policies/bundle.js';
 import { mean, standardDeviation } from '../../../policies/estimators/statistics.js';
@@ -252,4 +254,14 @@ it('hashed counts equal exact counts on a small grid', async () => {
     const input = [[pair % 6], [Math.floor(pair / 6)]];
     expect(hashed.support.novelty(...input)).toBeCloseTo(exact.support.novelty(...input), 12);
   }
+});
+
+it("an operator's step does not follow the policy, even with the policy's action, also in a piece of an episode", async () => {
+  const random = seededRandom(3);
+  const interventions = new Uint8Array(1000).fill(1, 700, 703);
+  const long = episodeOf([1], 1000, ([x]) => ({ action: [-REGULATOR.gain * x], next: [random()], reward: 0 }));
+  const sample = await sampleEpisodes([{ ...long, interventions }], 1000, random);
+  const job = new Job(await loadBundle({ bundle: regulatorBundle() }), undefined, sample, { seed: 0 });
+  const transitions = [...transitionsOf([...sample.fit, ...sample.calibrate, ...sample.test])];
+  expect(transitions.flatMap((each) => (job.follows(each) ? [] : each.step))).toEqual([700, 701, 702]);
 });

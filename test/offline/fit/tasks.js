@@ -25,7 +25,7 @@ export function episodeOf(start, steps, step) {
 
 export const ORDERS = [5, 4, 3, 0, 0, 0];
 
-/** Orders by `ORDERS`, or at random with the chance `explore`. Selling out costs 1. */
+/** Orders by `ORDERS`, or at random with the probability `explore`. Selling out costs 1. */
 export function inventoryEpisodes(count, random, explore = 0.3) {
   const step = ([stock]) => {
     const order = random() < explore ? Math.floor(random() * (SIZE - stock)) : ORDERS[stock];

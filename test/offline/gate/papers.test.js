@@ -49,7 +49,7 @@ describe('the casino of "Offline Bayesian Aleatoric and Epistemic Uncertainty Qu
     );
   const valueAt = (play) => decompose(momentsAt(play)).value;
 
-  test('the best chance of playing is 0.69, and is worth 1.34', () => {
+  test('the best probability of playing is 0.69, and is worth 1.34', () => {
     const values = times(101, (i) => valueAt(i / 100));
     expect(values.indexOf(Math.max(...values))).toBe(69);
     expect(values[69]).toBeCloseTo(1.34, 2);
@@ -77,9 +77,9 @@ describe('"Robust Exploration with Tight Bayesian Plausibility Sets"', () => {
     const weights = fc.array(fc.integer({ min: 1, max: 50 }), { minLength: 4, maxLength: 4 });
     const property = fc.property(weights, weights, weights, (values, a, b) => {
       const [centre, other] = [a, b].map((each) => each.map((weight) => weight / total(each)));
-      const radius = total(centre.map((chance, i) => Math.abs(chance - other[i])));
+      const radius = total(centre.map((probability, i) => Math.abs(probability - other[i])));
       const bound = leastInBall(values, centre, radius, Math.min(...values));
-      return bound <= total(other.map((chance, i) => chance * values[i])) + 1e-9;
+      return bound <= total(other.map((probability, i) => probability * values[i])) + 1e-9;
     });
     fc.assert(property, { seed: 1 });
   });
@@ -152,8 +152,8 @@ describe('the support filter of "Provably Good Batch Reinforcement Learning With
 describe('"Towards Robust Off-Policy Evaluation via Human Inputs"', () => {
   test('the mean of the worst share takes a fraction of the outcome at its edge', () => {
     const outcomes = [
-      { key: 0, value: 0, chance: 0.1 },
-      { key: 1, value: 10, chance: 0.9 },
+      { key: 0, value: 0, probability: 0.1 },
+      { key: 1, value: 10, probability: 0.9 },
     ];
     expect([1, 0.8, 0.4].map((level) => lowerTail(outcomes, level))).toEqual(
       [9, 8.75, 7.5].map((x) => expect.closeTo(x, 9)),

@@ -9,7 +9,7 @@ import { tableBundle } from '../../../policies/table-bundle.js';
 
 export const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
 
-/** `steps` are `{observation, action, reward, cost?, chance?}`; `chance` is the logged probability of the action. */
+/** `steps` are `{observation, action, reward, cost?, probability?}`; `probability` is the logged probability of the action. */
 export function episodeOf(steps, last, { terminated = false, whole = true } = {}) {
   const column = (key) => Float32Array.from(steps.flatMap((step) => step[key]));
   return {
@@ -23,12 +23,12 @@ export function episodeOf(steps, last, { terminated = false, whole = true } = {}
     terminated,
     firstStep: 0,
     whole,
-    recorded: steps[0].chance && {
+    recorded: steps[0].probability && {
       deployment: 'logger',
       costLimits: {},
       sources: new Uint8Array(steps.length).fill(1),
       probabilityKinds: new Uint8Array(steps.length).fill(1),
-      logProbabilities: Float64Array.from(steps, ({ chance }) => Math.log(chance)),
+      logProbabilities: Float64Array.from(steps, ({ probability }) => Math.log(probability)),
       timesMs: new Float64Array(steps.length),
     },
   };
@@ -52,7 +52,7 @@ export function tableEpisodes(outcomes, policy, { count, horizon, seed = 1, obse
           )
         ];
       const { reward = 0, cost } = outcome;
-      steps.push({ observation: observe(state), action, reward, cost, chance: policy[state][action] });
+      steps.push({ observation: observe(state), action, reward, cost, probability: policy[state][action] });
     }
     return episodeOf(steps, observe(outcome.next), { terminated: !!outcome.terminal });
   });

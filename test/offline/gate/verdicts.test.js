@@ -6,8 +6,8 @@ import { episodeOf, formula, gateOn, table, tableEpisodes, times } from './suppo
 
 describe('on a table', () => {
   // One state. Action 0 pays 0.4 on average and action 1 pays 0.6. Action 2 pays 1 and costs 1. Action 3 is never tried.
-  const coin = (chance) =>
-    [1, 0].map((reward) => ({ probability: reward ? chance : 1 - chance, next: 0, reward, cost: 0 }));
+  const coin = (probability) =>
+    [1, 0].map((reward) => ({ probability: reward ? probability : 1 - probability, next: 0, reward, cost: 0 }));
   const outcomes = [[coin(0.4), coin(0.6), [{ next: 0, reward: 1, cost: 1 }]]];
   const episodes = tableEpisodes(outcomes, [[0.4, 0.4, 0.2, 0]], { count: 1500, horizon: 4 });
   const incumbent = table([[0.6, 0.3, 0.1, 0]]);
@@ -257,6 +257,22 @@ describe('on a continuous task', () => {
     expect([other.verdict, other.found('modelAudit').figures.varied]).toEqual(['inconclusive', 0]);
     // The same on average, but not in one rare place.
     expect(gate(formula(([x]) => (x < -0.47 ? 0.6 : aiming(0.5)([x])))).verdict).not.toBe('accept');
+  });
+
+  test("what an operator earned or saved is not the incumbent's record", async () => {
+    const own = run(aiming(0.5), { noise: 0, count: 40 });
+    const interventions = new Uint8Array(HORIZON).fill(1, -1);
+    const helped = own.slice(0, 20).map((each) => ({ ...each, interventions, rewards: each.rewards.with(-1, 1000) }));
+    const twinOn = async (data) => (await gateOn(data, incumbent, settings, { range }))(formula(aiming(0.5)));
+    const alone = (await twinOn(own.slice(20))).found('agreement');
+    const report = await twinOn([...helped, ...own.slice(20)]);
+    const { figures, intervals, sentence } = report.found('agreement');
+    expect(figures).toMatchObject({ episodes: 20, return: expect.closeTo(alone.figures.return, 6) });
+    expect([Object.keys(alone.intervals).length, Object.keys(intervals)]).toEqual([2, ['return']]);
+    expect(sentence).toMatch(/An operator took over/);
+
+    const driven = own.map((each) => ({ ...each, interventions: new Uint8Array(HORIZON).fill(1) }));
+    expect((await twinOn(driven)).found('agreement').sentence).toMatch(/The incumbent made fewer than/);
   });
 
   test('too little data, and data without a reward, are inconclusive', async () => {

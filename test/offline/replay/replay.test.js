@@ -68,6 +68,13 @@ async function replayRecords([{ header }, ...records], file) {
   return replay.report;
 }
 
+test('a log with takeovers replays without a difference, and says which steps no policy was asked for', async () => {
+  const takeover = { when: 'joint_vel.a > 0.03', command: { a: '-0.7' } };
+  const { log, sources } = await project({ takeover }).record({ episodes: 3 });
+  expect(Math.min(sources.operator, sources.explorer)).toBeGreaterThan(0);
+  expect(await replayLog(log)).toMatchObject({ compared: 93, differing: 0, interventions: sources.operator });
+});
+
 describe('a lockstep log', () => {
   const { at, record } = project();
   let summary;

@@ -85,6 +85,7 @@ export class SyntheticRun {
     decision.probabilityKind = step % 2;
     decision.logProbability = -step;
     outcome.timeMs = this.timeMs;
+    outcome.appliedTick = Number.NaN;
     outcome.mode = MODES.indexOf('running');
     outcome.inEpisode = outcome.decided = 1;
     change?.(this.tick);
