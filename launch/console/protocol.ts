@@ -4,15 +4,23 @@ import type { OperatorReply } from '../../adapters/operator-port.js';
 import type { Sketch } from '../../adapters/types.js';
 import type { RunStatus } from '../../runtime/operator/operator.js';
 import type { RunEvent } from '../../runtime/recorder/types.js';
+import type { Event } from '../../runtime/supervisor/states.js';
 import type { EpisodeResult } from '../../runtime/task.js';
+import type { SOURCES } from '../../runtime/tick.js';
 import type { ConsoleSettings } from './settings.js';
 
 export type { OperatorReply, Sketch };
 
+export type Source = (typeof SOURCES)[number];
+
 export interface Snapshot extends RunStatus {
   /** On the clock of ticks and events. */
   timeMs: number;
+  /** The run has been told to end; it has ended once the robot is at rest. */
   ending: boolean;
+  ended: boolean;
+  /** The events that would change the supervisor's state. */
+  accepts: Event[];
   deadlineMs: number;
   /** The elements of a command that are traced. */
   actuators: string[];
@@ -20,6 +28,7 @@ export interface Snapshot extends RunStatus {
   shields: string[];
   explorer?: string;
   hasBackup: boolean;
+  hasSequence: boolean;
   episodeCount: number;
   lastEpisode?: EpisodeResult;
   sketch?: Sketch;
@@ -33,8 +42,7 @@ export interface NumberedEvent extends RunEvent {
 /** One tick, or the worst of several where ticks come faster than a screen could show them. */
 export interface Sample {
   timeMs: number;
-  /** Into `SOURCES`. */
-  source: number;
+  source: Source;
   /** Bit i is set if shield i changed or refused an action. */
   objections: number;
   missed: number;

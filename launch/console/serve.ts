@@ -5,8 +5,8 @@ import { fieldName, validate } from '../../input/config-file.js';
 import { InputError, messageOf, RunError } from '../../input/errors.js';
 import { workerPath } from '../../runtime/package.js';
 import type { Run } from '../run.js';
-import { Desk } from './desk.js';
 import type { ServerData, ToLoop, ToServer } from './protocol.js';
+import { RunAccess } from './run-access.js';
 import { type ConsoleOptions, type ConsoleSettings, consoleSchema } from './settings.js';
 import { Trace, traceBuffer } from './trace.js';
 
@@ -14,7 +14,7 @@ import { Trace, traceBuffer } from './trace.js';
 const START_DELAY_MS = 200;
 const MAX_RESTARTS = 3;
 /** Long enough for an open page to ask once more, and so learn that the run has ended in order. */
-const FAREWELL_MS = 500;
+const LAST_POLL_MS = 500;
 
 export interface OperatorConsole {
   /**
@@ -29,7 +29,7 @@ export interface OperatorConsole {
 class ConsoleThread implements OperatorConsole {
   readonly url: Promise<string | undefined>;
   readonly #run: Run;
-  readonly #desk: Desk;
+  readonly #access: RunAccess;
   readonly #trace: Trace;
   readonly #data: ServerData;
   #worker: Worker | undefined;
@@ -39,8 +39,8 @@ class ConsoleThread implements OperatorConsole {
 
   constructor(run: Run, settings: ConsoleSettings) {
     this.#run = run;
-    this.#desk = new Desk(run);
-    const actuators = this.#desk.actuators.length;
+    this.#access = new RunAccess(run);
+    const actuators = this.#access.actuators.length;
     this.#data = { settings, token: randomBytes(24).toString('base64url'), trace: traceBuffer(actuators), actuators };
     this.#trace = new Trace(this.#data.trace, actuators);
     const ended = run.session.ended.then(() => void this.close());
@@ -51,7 +51,7 @@ class ConsoleThread implements OperatorConsole {
 
   close(): Promise<void> {
     this.#closed ??= (async () => {
-      if (this.#watched && this.#run.session.stopping) await sleep(FAREWELL_MS);
+      if (this.#watched && this.#run.session.stopping) await sleep(LAST_POLL_MS);
       await this.#worker?.terminate();
     })();
     return this.#closed;
@@ -108,9 +108,13 @@ class ConsoleThread implements OperatorConsole {
     try {
       if (message.type === 'watched') this.#watch(message.watched);
       else if (message.type === 'snapshot')
-        post({ type: 'snapshot', snapshot: this.#desk.snapshot(), events: this.#desk.eventsAfter(message.afterEvent) });
+        post({
+          type: 'snapshot',
+          snapshot: this.#access.snapshot(),
+          events: this.#access.eventsAfter(message.afterEvent),
+        });
       else {
-        const { ok, message: text } = await this.#desk.request(message.request, message.who);
+        const { ok, message: text } = await this.#access.request(message.request, message.who);
         post({ type: 'reply', id: message.id, reply: { ok, message: text } });
       }
     } catch (error) {

@@ -1,5 +1,5 @@
 /** The newest ticks, in a ring of shared memory. The loop overwrites it and never waits for the reader. */
-import type { Tick } from '../../runtime/tick.js';
+import { SOURCES, type Tick } from '../../runtime/tick.js';
 import type { Sample } from './protocol.js';
 
 export const MAX_ACTUATORS = 64;
@@ -83,7 +83,7 @@ export class Trace {
     const ofStep = (cell: number) => (Number.isNaN(cells[at + LATENCY]) ? null : short(cells[at + cell]));
     return {
       timeMs: Math.round(cells[at + TIME]),
-      source: cells[at + SOURCE],
+      source: SOURCES[cells[at + SOURCE]],
       objections: cells[at + OBJECTIONS],
       missed: cells[at + MISSED],
       latencyUs: ofStep(LATENCY),
@@ -95,13 +95,15 @@ export class Trace {
   }
 }
 
-/** Thinning must not hide an override, a cost or a slow tick. */
+/** Thinning must not hide an override, a takeover, a cost or a slow tick. */
 function worstOf(first: Sample, next: Sample): Sample {
   const most = (key: 'latencyUs' | 'cost') => Math.max(first[key] ?? -Infinity, next[key] ?? -Infinity);
   const stepped = first.latencyUs !== null || next.latencyUs !== null;
-  const graver = next.latencyUs !== null && (first.latencyUs === null || next.source > first.source);
+  const standsIn = SOURCES.indexOf(next.source) > SOURCES.indexOf(first.source);
+  const worse = next.latencyUs !== null && (first.latencyUs === null || standsIn);
+  const objected = next.objections && !first.objections && first.source !== 'operator';
   return {
-    ...(graver || (next.objections && !first.objections) ? next : first),
+    ...(worse || objected ? next : first),
     timeMs: first.timeMs,
     objections: first.objections | next.objections,
     missed: first.missed + next.missed,

@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, it, onTestFailed, onTestFinished } from 'vitest';
 import { operate, owned, whileAlive } from '../adapters/operate.js';
+import { armLaunch, wiredArm } from '../launch/console/wired-arm.js';
 import { linearModel } from '../models.js';
 import { scratch, start, startBelay, until } from '../support.js';
 import { CRUISE, cartBundle, cartLaunch, loadLog, wiredRobot } from '../wired-robot.js';
@@ -31,12 +32,12 @@ async function operator(url, options) {
     if (folder) await page.screenshot({ path: join(folder, `${name}.png`) });
   };
   /** A real robot takes a second press, which is ignored if it comes as quickly as a double click. */
-  const arm = async () => {
+  const arm = async (shown = 'running') => {
     await until(
       async () => {
         await page.locator('[data-do=arm]').click({ force: true });
         await page.waitForTimeout(500);
-        return (await page.locator('#mode').textContent()).includes('running');
+        return (await page.locator('#mode').textContent()).includes(shown);
       },
       'arming',
       60_000,
@@ -98,7 +99,7 @@ it('arms, swaps, rolls back and e-stops a robot, and the robot and the log confi
   await speed(0.8);
   await press('Swap');
   await speed(0.25);
-  await sees('policy', 'On probation');
+  await sees('policy', /On probation.*Terminations0 of 0 allowed/);
   await sees('active', HOSTILE);
   await shoot('probation');
   await press('Roll back to cruise');
@@ -189,6 +190,102 @@ it('on a tablet, shows a fault and a lost connection, and delivers an e-stop onc
   await sees('mode', 'e-stop');
   await page.getByText('E-stop not confirmed').waitFor({ state: 'detached' });
   expect([(await finish()).of('mode').at(-1).mode, page.problems]).toEqual(['estop', []]);
+});
+
+async function armWith(changes) {
+  const robot = await wiredArm();
+  onTestFinished(robot.close);
+  const run = operate(armLaunch(robot, { limits, ...changes }));
+  onTestFailed(() => console.log(run.stderr));
+  const url = await addressOf(run);
+  const metrics = async () => (await (await fetch(new URL('/metrics', url))).text()).split('\n');
+  const shoulder = (angle) => until(() => Math.abs(robot.last?.values[0] - angle) < 1e-6, `angle ${angle}`, 60_000);
+  return { robot, run, metrics, shoulder, ...(await operator(url, { colorScheme: 'dark' })) };
+}
+
+it('shows the switches, gains and stops, and can pause an operator whatever the mode', async () => {
+  const commands = { speed: { value: [0], low: [0], high: [1], expiresS: 600 }, nudge: { value: [0], expiresS: 1.9 } };
+  const { robot, run, metrics, shoulder, page, button, press, sees, shoot, arm } = await armWith({ commands });
+  await sees('supervisor', /Not yet armed.*Hold-to-run switchreleasedTakeover buttonreleased$/);
+  robot.set({ enable: 1 });
+  await sees('supervisor', 'Hold-to-run switchheld');
+  await arm();
+  await shoulder(0.5);
+  await sees('supervisor', /Stop in forcenone.*Stiffness, kp25 to 40Damping, kd1.5.*shoulder401.5elbow251.5/);
+  await page.getByLabel('speed 0').fill('0.5');
+  await sees('setpoints', /Expires in [56]\d\d\.\d s.*A new value lasts 1.9 s/);
+  const alarms = page.locator('#setpoints .alarm');
+  expect(await alarms.count()).toBe(0);
+  await until(async () => (await run.ask('set', { name: 'nudge', value: [1] })).ok && (await alarms.count()) === 1);
+
+  robot.set({ button: 1 });
+  await shoulder(-0.5);
+  await sees('mode', 'takeover');
+  await page.locator('#acting [aria-current]', { hasText: 'Operator' }).waitFor();
+  await page.locator('#timeline path.operator:not([d=""])').waitFor();
+  await shoot('takeover');
+  expect(await metrics()).toEqual(
+    expect.arrayContaining([
+      'belay_state{state="takeover"} 1',
+      'belay_hold_to_run 1',
+      'belay_takeover_pressed 1',
+      'belay_gain_kp{actuator="elbow"} 25',
+      expect.stringMatching(/^belay_steps_total{source="operator"} [1-9]/),
+      expect.stringMatching(/^belay_setpoint_expiry_seconds{setpoint="speed"} [1-9]/),
+    ]),
+  );
+  const pauseLeadsTo = async (state) => {
+    await press('Pause');
+    await run.status((status) => status.state === state);
+    await sees('supervisor', 'Stop in forceholding');
+    expect(robot.last.stop).toBe('hold');
+  };
+  const pressAgain = async () => {
+    robot.set({ button: 0 });
+    await sees('supervisor', 'Takeover buttonreleased');
+    robot.set({ button: 1 });
+  };
+  await pauseLeadsTo('paused');
+
+  await pressAgain();
+  await sees('supervisor', 'On release it is paused again');
+  expect(await button('Arm').isDisabled()).toBe(true);
+  await pauseLeadsTo('paused');
+
+  robot.set({ heat: 2 });
+  await sees('mode', 'fault');
+  await pressAgain();
+  await sees('mode', 'recovery');
+  await sees('alerts', 'Fault, operator driving');
+  expect(await button('Clear').isDisabled()).toBe(true);
+  await shoot('recovery');
+  await pauseLeadsTo('fault');
+
+  await page.keyboard.press('Escape');
+  await sees('supervisor', /Stop in forcedamping.*Stiffness, kp0Damping/);
+  await shoot('damping');
+  expect([robot.last.stop, page.problems]).toEqual(['damp', []]);
+  expect(await metrics()).toContain('belay_stop{stop="damp"} 1');
+});
+
+it('shows sequences, can pause the start, and does not take a lost end sequence for an ended run', async () => {
+  const step = (shoulder) => [{ pose: { shoulder, elbow: 0 }, timeS: 600 }];
+  const { robot, run, page, press, sees, shoot, arm } = await armWith({ sequences: { start: step(1), end: step(-1) } });
+  robot.set({ enable: 1 });
+  await sees('supervisor', 'Hold-to-run switchheld');
+  await arm('starting');
+  await sees('acting', 'The start sequence');
+  await page.locator('#timeline path.sequence:not([d=""])').waitFor();
+  await shoot('start-sequence');
+  await press('Pause');
+  await sees('mode', 'paused');
+  await run.ask('stop');
+  await sees('mode', 'ending');
+  await sees('acting', 'The end sequence');
+  await shoot('end-sequence');
+  run.child.kill('SIGKILL');
+  await sees('alerts', 'Connection lost');
+  expect(page.problems).toEqual([]);
 });
 
 it('obeys neither a page without the token, nor a page of another origin that has it', async () => {

@@ -67,8 +67,8 @@ export const ACTIONS: Record<string, (view: View, of: string) => unknown> = {
 
 let lastSet: Promise<unknown> = Promise.resolve();
 
-/** Sends a command when its field is let go of. The other elements keep the values that the run has. */
-export function setCommand(viewNow: () => View | undefined, field: HTMLInputElement): void {
+/** Sends a setpoint when its field is let go of. The other elements keep the values that the run has. */
+export function sendSetpoint(viewNow: () => View | undefined, field: HTMLInputElement): void {
   const { of: name = '', index } = field.dataset;
   const wanted = field.valueAsNumber;
   // One at a time, each after the run has shown the last: otherwise a quick second slider would undo the first.

@@ -41,7 +41,7 @@ export class Connection {
   get link(): Link {
     if (this.#refusal) return this.#refusal;
     if (this.silenceMs < LOST_AFTER_MS) return this.snapshot ? 'live' : 'connecting';
-    return this.snapshot?.ending && this.snapshot.mode !== 'running' ? 'ended' : 'lost';
+    return this.snapshot?.ended ? 'ended' : 'lost';
   }
 
   get silenceMs(): number {

@@ -2,7 +2,8 @@
 import { type Content, h } from '../../../offline/report/markup.js';
 import { bar, counted, duration, figure, note, share } from '../../../offline/report/widgets.js';
 import { HISTORY_MS } from './connection.js';
-import { clipped, heading, RUNGS, row, sentence, type View } from './view.js';
+import { actorOf, actorsOf, SOURCE_LABELS } from './sources.js';
+import { clipped, heading, row, sentence, type View } from './view.js';
 
 const SCOPES = { episode: 'this episode', window: 'in the window', lifetime: 'lifetime' };
 const NEARLY = 0.8;
@@ -13,7 +14,13 @@ const stat = (label: string, value: string, alarm = false) =>
 
 function why({ snapshot, run: { objection } }: View): string {
   if (snapshot.source === 'none' && snapshot.mode !== 'running') return 'Nothing is being sent to the robot.';
-  if (snapshot.source === 'repeat') return 'No new frame has come, so the last command was sent again.';
+  if (snapshot.source === 'operator') return "Only the limits apply to an operator's command.";
+  if (snapshot.source === 'sequence')
+    return `The ${snapshot.state === 'ending' ? 'end' : 'start'} sequence moves the joints.`;
+  if (snapshot.source === 'repeat')
+    return sentence(
+      `${(snapshot.mode === 'running' && snapshot.why) || 'no new frame has come'}, so the last command was sent again`,
+    );
   if (snapshot.why) return sentence(snapshot.why);
   if (!objection || snapshot.timeMs - objection.timeMs > HISTORY_MS) return 'No shield objects.';
   return `No shield objects now. ${Math.ceil((snapshot.timeMs - objection.timeMs) / 1000)} s ago: ${objection.why}.`;
@@ -21,31 +28,22 @@ function why({ snapshot, run: { objection } }: View): string {
 
 export function actingView(view: View): Content {
   const { snapshot, run } = view;
-  const acted = run.samples.filter(({ source }) => source < RUNGS.length);
-  const absent = {
-    explorer: snapshot.explorer === undefined,
-    backup: !snapshot.hasBackup,
-    baseline: false,
-    safe: false,
-  };
-  const rungs = RUNGS.map(({ paint, label }, i) => {
-    const count = acted.filter(({ source }) => source === i).length;
-    const now = snapshot.source === paint;
+  const acted = run.samples.flatMap((sample) => actorOf(sample) ?? []);
+  const meters = actorsOf(snapshot).map((actor) => {
+    const count = acted.filter((each) => each === actor).length;
+    const now = snapshot.source === actor && (actor !== 'repeat' || acted.at(-1) === actor);
     const part = acted.length > 0 ? `${Math.round((100 * count) / acted.length)}%` : share(0, 0);
-    return (
-      !absent[paint] &&
-      h(
-        'div.meter.rung',
-        { class: `${paint}${now ? ' now' : ''}`, 'aria-current': now && 'true' },
-        h('span', {}, label),
-        bar(paint, count, acted.length),
-        h('span.number', {}, part),
-      )
+    return h(
+      'div.meter.source',
+      { class: `${actor}${now ? ' now' : ''}`, 'aria-current': now && 'true' },
+      h('span', {}, SOURCE_LABELS[actor]),
+      bar(actor, count, acted.length),
+      h('span.number', {}, part),
     );
   });
   return [
     row(heading('Who is acting'), h('span.note', {}, `last ${HISTORY_MS / 1000} s`)),
-    h('div', {}, rungs),
+    h('div', {}, meters),
     h('p.note.why', { title: why(view) }, why(view)),
   ];
 }

@@ -2,6 +2,7 @@
 import { MODE_LOOKS } from '../../../offline/report/events.js';
 import { type Content, h } from '../../../offline/report/markup.js';
 import type { Connection, Link } from './connection.js';
+import { STATE_LOOKS } from './supervisor.js';
 import { button, sentence, type View } from './view.js';
 
 const LINK_LABELS: Record<Exclude<Link, 'live'>, string> = {
@@ -25,7 +26,10 @@ export function identityView({ snapshot: { name, robot, simulated, rateHz } }: V
 
 /** A mode that may be out of date is never shown. */
 export function modeOf({ link, snapshot }: Connection): { label: string; tone: string; reason: string } {
-  if (link === 'live' && snapshot) return { ...MODE_LOOKS[snapshot.mode], reason: snapshot.reason };
+  if (link === 'live' && snapshot) {
+    const { badge, text } = STATE_LOOKS[snapshot.state];
+    return badge ? { ...badge, reason: text } : { ...MODE_LOOKS[snapshot.mode], reason: snapshot.reason };
+  }
   return { label: LINK_LABELS[link === 'live' ? 'connecting' : link], tone: 'plain', reason: '' };
 }
 
@@ -34,14 +38,14 @@ export function modeView(run: Connection): Content {
   return h('div', { class: tone }, h('strong', {}, label), tone !== 'bad' && h('span.note.clip', {}, reason));
 }
 
-export function controlsView({ snapshot: { mode }, choices, live }: View): Content {
+export function controlsView({ snapshot: { accepts }, run, choices, live }: View): Content {
   const arming = choices.armingSinceMs !== undefined;
   return [
-    button('arm', arming ? 'Confirm' : 'Arm', live && (mode === 'disarmed' || mode === 'paused'), {
+    button('arm', arming ? 'Confirm' : 'Arm', live && accepts.includes('arm'), {
       class: `primary ${arming ? 'warn' : 'good'}`,
     }),
-    button('pause', 'Pause', live && mode === 'running'),
-    button('clear', 'Clear', live && (mode === 'fault' || mode === 'estop'), { class: 'primary warn' }),
+    button('pause', 'Pause', run.link === 'live' && accepts.includes('pause')),
+    button('clear', 'Clear', live && accepts.includes('clear'), { class: 'primary warn' }),
   ];
 }
 
@@ -66,6 +70,12 @@ export function alertView({ link, snapshot, silenceMs }: Connection): Content {
       );
     default: {
       if (snapshot?.mode !== 'fault' && snapshot?.mode !== 'estop') return undefined;
+      if (snapshot.state === 'recovery')
+        return alert(
+          'bad',
+          'Fault, operator driving',
+          `${sentence(snapshot.reason)} Release the takeover button to clear it.`,
+        );
       const title = snapshot.mode === 'fault' ? 'Fault' : 'E-stop latched';
       return alert('bad', title, `${sentence(snapshot.reason)} To move again, clear it and then arm.`);
     }

@@ -1,6 +1,5 @@
 import { legend } from '../../../offline/report/widgets.js';
-import { ACTIONS, CONFIRM_MS, setCommand } from './actions.js';
-import { commandsView } from './commands.js';
+import { ACTIONS, CONFIRM_MS, sendSetpoint } from './actions.js';
 import { Connection } from './connection.js';
 import { editing, element, show } from './dom.js';
 import { Estop } from './estop.js';
@@ -9,21 +8,25 @@ import { alertView, controlsView, identityView, modeOf, modeView } from './heade
 import { actuatorsView, createPlots } from './plots.js';
 import { evidenceView, policyView } from './policy.js';
 import { robotView } from './robot.js';
-import { eventsView, timelineView } from './timeline.js';
+import { setpointsView } from './setpoints.js';
+import { supervisorView } from './supervisor.js';
+import { eventsView, timelineLegend, timelineView } from './timeline.js';
 import type { Choices, View } from './view.js';
 
 const PANELS = {
   identity: identityView,
   controls: controlsView,
+  supervisor: supervisorView,
   acting: actingView,
   budgets: budgetsView,
   loop: loopView,
   signals: signalsView,
   actuators: actuatorsView,
   robot: robotView,
-  commands: commandsView,
+  setpoints: setpointsView,
   policy: policyView,
   evidence: evidenceView,
+  'timeline-legend': timelineLegend,
   events: eventsView,
 };
 
@@ -61,11 +64,11 @@ addEventListener('click', ({ target }) => {
 });
 // A key that is held down must not confirm its own press.
 addEventListener('keydown', (event) => event.key === 'Enter' && event.repeat && event.preventDefault());
-const onCommandField = (type: string, handle: (field: HTMLInputElement) => void) =>
-  element('commands').addEventListener(type, ({ target }) => target instanceof HTMLInputElement && handle(target));
-onCommandField('input', (field) => editing.add(field));
-onCommandField('change', (field) => setCommand(viewNow, field));
-onCommandField('focusout', (field) => editing.delete(field));
+const onSetpointField = (type: string, handle: (field: HTMLInputElement) => void) =>
+  element('setpoints').addEventListener(type, ({ target }) => target instanceof HTMLInputElement && handle(target));
+onSetpointField('input', (field) => editing.add(field));
+onSetpointField('change', (field) => sendSetpoint(viewNow, field));
+onSetpointField('focusout', (field) => editing.delete(field));
 // The address of a new run, pasted into this tab.
 addEventListener('hashchange', () => location.reload());
 document.addEventListener('visibilitychange', draw);

@@ -4,7 +4,7 @@ import { type Content, h } from '../../../offline/report/markup.js';
 import { figure } from '../../../offline/report/widgets.js';
 import { HISTORY_MS } from './connection.js';
 import { element } from './dom.js';
-import { button, RUNGS, type View } from './view.js';
+import { button, type View } from './view.js';
 
 declare const uPlot: typeof Plot;
 
@@ -17,8 +17,6 @@ interface Line {
   of(sample: Sample, view: View): number | null | undefined;
   options?: Plot.Series;
 }
-
-const REPEAT = RUNGS.length;
 
 const colourOf = (name: string) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
@@ -79,8 +77,8 @@ class LivePlot {
   }
 
   draw(view: View): void {
-    // A repeated command is no step, and would only break the lines.
-    const samples = view.run.samples.filter(({ source }) => source !== REPEAT);
+    // A repeat between two frames is no step, and would only break the lines.
+    const samples = view.run.samples.filter(({ source, missed }) => source !== 'repeat' || missed > 0);
     const beforeHole = (i: number) => samples[i + 1]?.timeMs - samples[i].timeMs > holeMs(view);
     this.#plot.setData([
       samples.map(({ timeMs }) => (timeMs - view.snapshot.timeMs) / 1000),

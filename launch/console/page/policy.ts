@@ -30,6 +30,8 @@ function probationView({
   maxOverrides,
   cost,
   maxCost,
+  terminations,
+  maxTerminations,
   minReturn,
   return: earned,
 }: NonNullable<Swap['probation']>): Content {
@@ -38,6 +40,7 @@ function probationView({
     row(h('b', {}, 'On probation'), `step ${figure(steps)} of ${figure(ofSteps)}`),
     bar('warn', steps, ofSteps),
     row(note('Overridden'), `${figure(overrides)} of ${figure(maxOverrides)} allowed`),
+    row(note('Terminations'), `${figure(terminations)} of ${figure(maxTerminations)} allowed`),
     row(note('Cost'), maxCost === undefined ? figure(cost) : `${figure(cost)} of ${figure(maxCost)} allowed`),
     row(note('Return'), minReturn === undefined ? figure(earned) : `${figure(earned)} of ${figure(minReturn)} needed`),
   );

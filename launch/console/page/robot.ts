@@ -1,7 +1,8 @@
 /** A simulator's bodies: from above with their trail, or for a jointed robot from an angle. */
 import { type Content, h } from '../../../offline/report/markup.js';
 import { figure, legend } from '../../../offline/report/widgets.js';
-import { heading, RUNGS, row, type View } from './view.js';
+import { ACTORS, actorOf, actorsOf, legendOf } from './sources.js';
+import { heading, row, type View } from './view.js';
 
 type Place = readonly number[];
 
@@ -28,8 +29,8 @@ function trailOf({ run: { trail, samples } }: View, point: (place: Place) => str
   return trail.slice(1).map(({ timeMs }, i) => {
     if (timeMs - trail[i].timeMs > 1000) return undefined;
     const ticks = samples.filter((sample) => sample.timeMs > trail[i].timeMs && sample.timeMs <= timeMs);
-    const most = RUNGS.findLast((_, rung) => ticks.some(({ source }) => source === rung));
-    const paint = ticks.some(({ cost }) => cost) ? 'bad' : (most?.paint ?? 'baseline');
+    const actor = ACTORS.findLast((each) => ticks.some((sample) => actorOf(sample) === each));
+    const paint = ticks.some(({ cost }) => cost) ? 'bad' : (actor ?? 'baseline');
     const d = `M${point(at(i))}C${point(handle(i, 1))} ${point(handle(i + 1, -1))} ${point(at(i + 1))}`;
     return h('path.stroke', { class: paint, d, opacity: (0.15 + (0.85 * (i + 2)) / trail.length).toFixed(2) });
   });
@@ -61,13 +62,7 @@ export function robotView(view: View): Content {
     const [cx, cy] = pixels(position);
     return h('circle.dot.limb', { cx, cy, r: parent < 0 ? 7 : 3.5 }, h('title', {}, name));
   });
-  const { explorer, hasBackup, costs } = view.snapshot;
-  const shown = [
-    explorer && RUNGS[0],
-    RUNGS[1],
-    hasBackup && RUNGS[2],
-    costs.length > 0 && { paint: 'bad', label: 'Cost' },
-  ];
+  const cost = view.snapshot.costs.length > 0 ? [{ paint: 'bad', label: 'Cost' }] : [];
   return [
     row(heading(jointed ? 'Robot' : 'Robot from above'), h('span.note', {}, `grid ${figure(spacing)} m`)),
     h(
@@ -82,6 +77,6 @@ export function robotView(view: View): Content {
       h('path.stroke.limb', { d: limbs.join('') }),
       bodies,
     ),
-    legend(shown.filter((entry) => typeof entry === 'object')),
+    legend([...legendOf(actorsOf(view.snapshot)), ...cost]),
   ];
 }

@@ -1,10 +1,11 @@
 import type { Sample } from '#protocol';
 import { tell } from '../../../offline/report/events.js';
 import { type Content, h } from '../../../offline/report/markup.js';
-import { chip, figure } from '../../../offline/report/widgets.js';
+import { chip, figure, legend } from '../../../offline/report/widgets.js';
 import { HISTORY_MS } from './connection.js';
 import { holeMs, MARGIN } from './plots.js';
-import { button, clockTime, heading, nameOf, RUNGS, row, type View } from './view.js';
+import { ACTORS, actorOf, actorsOf, legendOf } from './sources.js';
+import { button, clockTime, heading, nameOf, row, type View } from './view.js';
 
 const LANE = 20;
 const TOP = 18;
@@ -18,7 +19,7 @@ interface Lane {
 }
 
 function lanesOf({ snapshot }: View): Lane[] {
-  const sources = RUNGS.map(({ paint }, i) => ({ paint, holds: ({ source }: Sample) => source === i }));
+  const sources = ACTORS.map((actor) => ({ paint: actor, holds: (sample: Sample) => actorOf(sample) === actor }));
   const shields = snapshot.shields.map((label, i): Lane => {
     const holds = ({ objections }: Sample) => (objections & (1 << i)) !== 0;
     return { label, total: snapshot.overrides[label], marks: [{ paint: 'series5', holds }] };
@@ -30,6 +31,8 @@ function lanesOf({ snapshot }: View): Lane[] {
     { label: 'missed', total: snapshot.deadlineMisses, marks: [missed] },
   ];
 }
+
+export const timelineLegend = ({ snapshot }: View): Content => legend(legendOf(actorsOf(snapshot)));
 
 /** Who acted, where each shield objected, and what happened to the run, against time. */
 export function timelineView(view: View, width: number): Content {

@@ -17,17 +17,9 @@ export interface View {
   snapshot: Snapshot;
   run: Connection;
   choices: Choices;
-  /** False if nothing but an e-stop may be asked. */
+  /** False if the page is out of date or the run is ending. */
   live: boolean;
 }
-
-/** In the order of a tick's `source`. */
-export const RUNGS = [
-  { paint: 'explorer', label: 'Explorer' },
-  { paint: 'baseline', label: 'Baseline' },
-  { paint: 'backup', label: 'Backup' },
-  { paint: 'safe', label: 'Safe action' },
-] as const;
 
 export const sentence = (text: string) => `${text.replace(/^./, (first) => first.toUpperCase()).replace(/\.$/, '')}.`;
 export const nameOf = (path: string) => path.split(/[/\\]/).at(-1) ?? path;

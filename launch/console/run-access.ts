@@ -1,6 +1,7 @@
 /** The console's side of a run, on the loop's thread. It does nothing unless the server asks. */
 import type { OperatorReply } from '../../adapters/operator-port.js';
 import type { RunEvent } from '../../runtime/recorder/types.js';
+import { type Event, STATES } from '../../runtime/supervisor/states.js';
 import type { Run } from '../run.js';
 import type { NumberedEvent, PageRequest, Snapshot } from './protocol.js';
 import { MAX_ACTUATORS } from './trace.js';
@@ -8,12 +9,12 @@ import { MAX_ACTUATORS } from './trace.js';
 const KEPT_EVENTS = 100;
 /** A request that was held up on its way must not set a robot moving long after its operator asked. */
 const MAX_VIEW_AGE_MS = 5000;
-/** These make a robot no bolder, so they are obeyed however late they come. */
+/** None of these starts a motion or a new policy, so they are obeyed however late they come. */
 const ALWAYS_TIMELY = new Set(['estop', 'pause', 'rollback', 'mark']);
 
 const nowMs = () => performance.timeOrigin + performance.now();
 
-export class Desk {
+export class RunAccess {
   readonly actuators: string[];
   readonly #run: Run;
   readonly #events: NumberedEvent[] = [];
@@ -33,21 +34,28 @@ export class Desk {
   }
 
   snapshot(): Snapshot {
-    const { parts, supervisor, timing, statistics, stopping } = this.#run.session;
+    const { parts, supervisor, timing, statistics, settings } = this.#run.session;
     const { shields, explorer, backup } = supervisor.controller.deployment;
+    const { start = [], end = [] } = settings.sequences ?? {};
+    const status = this.#run.status();
     return {
-      ...this.#run.status(),
+      ...status,
+      // A tick that sent nothing still holds the gains of an earlier command.
+      gains: status.source === 'none' ? undefined : status.gains,
       timeMs: nowMs(),
-      ending: stopping,
+      ending: supervisor.ending,
+      ended: supervisor.ended,
+      accepts: Object.keys(STATES[status.state].on) as Event[],
       deadlineMs: timing.deadlineMs,
       actuators: this.actuators,
       costs: parts.world.costs.map(({ name }) => name),
       shields,
       explorer,
       hasBackup: backup !== undefined,
+      hasSequence: start.length + end.length > 0,
       episodeCount: statistics.episodeCount,
       lastEpisode: statistics.episodes.at(-1),
-      sketch: stopping ? undefined : parts.adapter.sketch?.(),
+      sketch: supervisor.ended ? undefined : parts.adapter.sketch?.(),
     };
   }
 
@@ -69,7 +77,7 @@ export class Desk {
   #keep(event: RunEvent): void {
     const { kind, op, mode, timeMs } = event;
     if (op === 'estop' || op === 'pause' || (kind === 'mode' && mode === 'fault')) this.#haltedMs = timeMs;
-    // The last episode travels in the snapshot, and a joystick's stream of commands would push out everything else.
+    // The last episode travels in the snapshot, and a joystick's stream of setpoints would push out everything else.
     if (kind === 'episode' || kind === 'summary' || (op === 'set' && event.ok)) return;
     if (this.#events.push({ ...event, number: ++this.#eventCount }) > KEPT_EVENTS) this.#events.shift();
   }
