@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { createRequire } from 'node:module';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { OperatorPort, OperatorReply, OperatorRequest } from '../adapters/operator-port.js';
 import { messageOf } from '../input/errors.js';
 import { BudgetStore } from '../runtime/budget-store.js';
 import { warmUp } from '../runtime/controller/warm-up.js';
 import { phaseOfFrames } from '../runtime/frame-phase.js';
+import { armWhenReady } from '../runtime/operator/auto-arm.js';
 import { Operator, type RunStatus } from '../runtime/operator/operator.js';
 import { announceSocket, defaultSocketPath, serveOperator } from '../runtime/operator/socket.js';
 import { belayVersion } from '../runtime/package.js';
@@ -15,6 +15,7 @@ import type { RunHeader } from '../runtime/recorder/types.js';
 import { Session } from '../runtime/session.js';
 import type { Summary } from '../runtime/status.js';
 import type { Controllers } from '../runtime/supervisor/parts.js';
+import { undoerOfCopies } from '../runtime/swap/store.js';
 import { Swapper } from '../runtime/swap/swapper.js';
 import { Memory } from '../shields/memory.js';
 import { type ConnectOptions, NO_OPERATOR, SILENT } from './connect.js';
@@ -28,8 +29,6 @@ export interface RunOptions extends ConnectOptions {
   /** Called before the first tick, for listeners that must miss nothing. */
   onSession?: (session: Session) => void;
 }
-
-const ARM_TIMEOUT_MS = 10_000;
 
 function headerOf(launch: Launch, { world, loader, resumed }: Rig, memory: Memory): RunHeader {
   const { name, seed } = launch.config;
@@ -90,10 +89,12 @@ export class Run implements OperatorPort {
   /** Checks everything, then starts the loop. If it throws, nothing was sent to the robot. */
   static async start(launch: Launch, options: RunOptions = {}): Promise<Run> {
     const cleanup = new Cleanup();
+    const removeCopies = undoerOfCopies(launch.stateDir);
     try {
       return await Run.#start(launch, options, cleanup);
     } catch (error) {
       await cleanup.close();
+      removeCopies();
       throw launch.locate(error);
     }
   }
@@ -143,7 +144,7 @@ export class Run implements OperatorPort {
     const phaseMs = onTimer ? await phaseOfFrames(adapter, session.timing.periodMs) : undefined;
     port.handOver(operator);
     session.start(phaseMs);
-    if (options.arm ?? world.robot.simulated) void armWhenReady(session, operator);
+    if (options.arm ?? world.robot.simulated) armWhenReady(session, operator);
     return new Run(session, socket.address, operator, cleanup);
   }
 
@@ -154,15 +155,4 @@ export class Run implements OperatorPort {
   status(): RunStatus {
     return this.#operator.status();
   }
-}
-
-/** Only ever leaves the first `disarmed`: it never overrules an operator who was quicker. */
-async function armWhenReady({ supervisor }: Session, operator: Operator): Promise<void> {
-  const endMs = performance.now() + ARM_TIMEOUT_MS;
-  const { machine } = supervisor;
-  const waiting = () => machine.state === 'disarmed' && machine.halts === 0;
-  while (waiting() && !supervisor.hasFrame && performance.now() < endMs) await sleep(10);
-  if (!waiting()) return;
-  const { ok, message } = await operator.request({ op: 'arm', who: 'the launch' });
-  if (!ok && waiting()) supervisor.fault(message);
 }

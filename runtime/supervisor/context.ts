@@ -99,11 +99,11 @@ export class Context {
   }
 
   /** Ends a tick in which nobody can decide. In lockstep a second command on one frame would be a second step. */
-  repeat(): true {
+  repeat(stop?: StopKind): true {
     const { output, frames, parts } = this;
     if (!output.following || (!frames.fresh && parts.timing.clock === 'lockstep')) return true;
     this.next.set(output.command.values);
-    return this.send(this.next, 'repeat', undefined, output.command.stop);
+    return this.send(this.next, 'repeat', undefined, stop);
   }
 
   send(values: Float64Array, source: Source, gains: GainValues | undefined, stop?: StopKind): true {

@@ -60,10 +60,10 @@ function policyStep(context: Context): boolean {
 
 /** The policy is late, or is being rolled back: the last command briefly, then the backup, then the safe action. */
 function stepWithoutPolicy(context: Context): true {
-  const { decisions, standby, output, record, next, parts } = context;
+  const { decisions, standby, record, next, parts } = context;
   const { input } = record.tick;
   const late = decisions.failure === undefined;
-  if (late && decisions.misses <= parts.timing.maxRepeats && output.sentMs < Infinity) {
+  if (late && decisions.misses <= parts.timing.maxRepeats) {
     context.repeat();
     standby?.follow(input);
     return true;

@@ -6,12 +6,13 @@ export function sendBackup(context: Context): boolean {
   const { standby, stops, frames, machine, decisions, record, parts } = context;
   const { input } = record.tick;
   context.atRest = false;
-  if (!frames.fresh) return context.repeat();
+  if (!frames.fresh) return context.repeat('backup');
   record.enterTask();
   input.rampTicks = context.rampTicks;
   const command = standby?.decide(input, false);
   if (command) return context.drive(command, 'backup', decisions.controller.deployment.backupGains, 'backup');
-  if (standby && standby.failure === undefined && standby.misses < parts.timing.maxMisses) return context.repeat();
+  if (standby && standby.failure === undefined && standby.misses < parts.timing.maxMisses)
+    return context.repeat('backup');
 
   const reason = `the backup failed: ${standby?.failure ?? 'it missed its deadlines'}`;
   if (!machine.raise('fault', reason)) parts.observer.warn(reason);
@@ -38,8 +39,10 @@ export function sendStop(context: Context, trusted: boolean, mayMove: boolean): 
     }
     output.anchor(input.values);
   }
-  context.atRest = stops.next(next, output.command.values, machine.latched, mayMove);
-  context.send(next, 'safe', stops.gains, stops.kind);
+  const { kind, gains } = stops;
+  // A step without a new frame might be lost as the frame was, and the next would then be a jump.
+  context.atRest = stops.next(next, output.command.values, machine.latched, mayMove && frames.fresh);
+  context.send(next, 'safe', gains, kind);
   // Commands may be lost as frames are. If the link came back, an old target would reach a joint that has moved.
   if (frames.lost && limits.isMeasured) output.dropCommand();
   return true;

@@ -101,23 +101,19 @@ export class Supervisor {
   arm(reason: string): string | undefined {
     const { machine } = this.#context;
     const obstacle = machine.mode === 'running' ? undefined : this.#obstacleToArming();
-    if (obstacle === undefined) machine.raise('arm', reason);
+    if (obstacle === undefined && machine.raise('arm', reason)) this.#rereadJoints();
     return obstacle;
   }
 
   /** Returns why not, or undefined once no fault or e-stop is latched. */
   clear(reason: string): string | undefined {
-    const { machine, output, stops, parts } = this.#context;
+    const { machine } = this.#context;
     if (!machine.latched) return undefined;
     if (!machine.accepts('clear')) return 'an operator has taken over';
     const cause = causeOfFault(this.#context, false);
     if (cause !== undefined) return cause;
     machine.raise('clear', reason);
-    if (!output.following || stops.byBackup) return undefined;
-    // The drives may have been off. A joint that was moved meanwhile must not be pulled back when they come on.
-    const { values } = parts.adapter.frame;
-    if (parts.limits.outOfReach(output.startFor(values)) === undefined) output.anchor(values);
-    else output.forgetJoints();
+    this.#rereadJoints();
     return undefined;
   }
 
@@ -174,6 +170,15 @@ export class Supervisor {
     this.#tick(startMs, lateMs, true);
   }
 
+  /** The drives may have been off in a stop. A joint that was moved meanwhile is not pulled back when they come on. */
+  #rereadJoints(): void {
+    const { output, stops, parts } = this.#context;
+    const { values } = parts.adapter.frame;
+    if (!output.following || stops.byBackup) return;
+    if (parts.limits.outOfReach(output.startFor(values)) === undefined) output.anchor(values);
+    else output.forgetJoints();
+  }
+
   /** A tick that is not `onTime` moves no position target, which would take two steps in one period. */
   #tick(startMs: number, lateMs: number, onTime: boolean): void {
     const context = this.#context;
@@ -214,7 +219,7 @@ export class Supervisor {
     if (sends === 'stop') return sendStop(context, trusted, onTime);
     if (sends === 'start sequence' && context.needsReset) return this.#reset();
     if (frames.resetting && sends !== 'end sequence') return true;
-    if (this.#entering && !this.#enter()) return context.repeat();
+    if (this.#entering && !this.#enter()) return context.repeat(context.output.command.stop);
     if (sends === 'start sequence') return this.#follow(context.startSequence) || this.#handToPolicy();
     if (sends === 'end sequence') return this.#follow(context.endSequence) || !machine.raise('done');
     return machine.mode === 'running' ? step(context) : this.#followOperator();

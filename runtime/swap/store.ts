@@ -1,7 +1,7 @@
 /** The checked copies of bundles, kept by hash, and the record of which swapped-in ones are accepted. */
-import { existsSync } from 'node:fs';
+import { existsSync, rmdirSync, rmSync } from 'node:fs';
 import { mkdir, open, rename } from 'node:fs/promises';
-import { join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { z } from 'zod';
 import { ConfigFile } from '../../input/config-file.js';
 import type { BundleReference } from '../../policies/types.js';
@@ -38,6 +38,23 @@ export function storedReference(
   store?: Store,
 ): BundleReference {
   return { bundle: join(storeOf(stateDir, store), hash), ...(skipSamples && { skipSamples }) };
+}
+
+/** Call before a run starts. If it fails to, the result removes the copies and the folders that it made. */
+export function undoerOfCopies(stateDir: string): () => void {
+  const store = storeOf(stateDir, 'launched');
+  const missing: string[] = [];
+  for (let folder = resolve(store); !existsSync(folder); folder = dirname(folder)) missing.push(folder);
+  return () => {
+    try {
+      for (const [depth, folder] of missing.entries()) {
+        if (depth === 0) rmSync(folder, { recursive: true, force: true });
+        else rmdirSync(folder);
+      }
+    } catch {
+      // It holds something else by now, or was never made.
+    }
+  };
 }
 
 export const acceptedFile = (stateDir: string) => join(stateDir, 'accepted.json');

@@ -186,7 +186,8 @@ describe('probation', () => {
 
   it.each([
     [{ steps: 500, maxCost: 3 }, /it cost 4/],
-    [{ steps: 30, minReturn: 0, maxOverrideRate: 1 }, /it earned -.* must earn 0/],
+    [{ steps: 500 }, /it cost 1 in .* may cost 0/],
+    [{ steps: 30, minReturn: 0, maxOverrideRate: 1, maxCost: 30 }, /it earned -.* must earn 0/],
   ])('rolls back by itself on %j', async (probation, reason) => {
     const { swap, run, stop } = await cart({ probation }, { task });
     await swap('back');

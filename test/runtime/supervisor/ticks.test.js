@@ -1,7 +1,7 @@
 import { afterEach, describe, expect, it, vi } from 'vitest';
-import { Memory } from '../../shields/memory.js';
-import { bound, makePolicy } from '../shields/world.js';
-import { bench } from './bench.js';
+import { Memory } from '../../../shields/memory.js';
+import { bound, makePolicy } from '../../shields/world.js';
+import { bench } from '../bench.js';
 
 afterEach(() => vi.useRealTimers());
 
