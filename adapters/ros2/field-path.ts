@@ -35,7 +35,7 @@ export function compilePaths(
   type: MessageType,
   { field: paths, order }: Pick<SignalSettings, 'field' | 'order'>,
   blame: string,
-  wanted: 'number' | 'string' = 'number',
+  allowStrings = false,
 ): Leaf[] {
   const fail = (problem: string, fix?: string) => new InputError(problem, { field: blame, fix });
   let quaternions = 0;
@@ -53,12 +53,10 @@ export function compilePaths(
 
   /** `count` is undefined unless the path picks elements. */
   function expand(path: string, parents: Parent[], field: FieldDefinition, from = 0, count?: number): Leaf[] {
-    if (wanted === 'number' ? isNumeric(field.type) : field.type === 'string') {
+    if (isNumeric(field.type) || (allowStrings && field.type === 'string')) {
       return [{ path, parents, field, from, count: field.isArray ? (count ?? field.arrayLength) : 1 }];
     }
-    if (!field.isComplex) {
-      throw fail(`${path} is of type ${field.type}, not a ${wanted}`, `Name a field that holds a ${wanted}`);
-    }
+    if (!field.isComplex) throw fail(`${path} is of type ${field.type}, not a number`, 'Name a numeric field');
     let inner = type.fieldsOf(field.type);
     if (field.type === 'geometry_msgs/Quaternion') {
       if (!order) throw fail(`${path} is a quaternion`, `Write {field: ${path}, order: wxyz}, or xyzw`);

@@ -49,7 +49,7 @@ const topic = z.strictObject({
   joints: names
     .optional()
     .describe('The joints to take from a message that names them. By default the names in action'),
-  optional: z.literal(true).optional().describe('Silence is no fault: the signals then have their defaults, or 0'),
+  optional: z.boolean().optional().describe('Silence is no fault: the signals then have their defaults, or 0'),
   maxAgeMs: z
     .number()
     .positive()
@@ -60,13 +60,8 @@ const topic = z.strictObject({
 });
 
 const kind = z.enum(['position', 'velocity', 'effort']);
-const constant = z.union([
-  z.number(),
-  z.boolean(),
-  z.string(),
-  z.array(z.union([z.number(), z.boolean()])).min(1),
-  z.array(z.string()).min(1),
-]);
+const scalar = z.union([z.number(), z.boolean(), z.string()]);
+const constant = z.union([scalar, z.array(scalar).min(1)]);
 
 const action = z.strictObject({
   topic: topicName.describe('Where commands go'),

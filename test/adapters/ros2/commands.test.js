@@ -152,7 +152,7 @@ describe('a message with an array of structs', () => {
     field: ['motors[0].q', 'motors[1].dq'],
     kp: 'motors[0].kp',
     kd: 'motors[0].kd',
-    constants: { head: [0xfe, 0xef], 'motors[0:2].mode': true, 'motors[1].kd': 0.5, trim: -2 },
+    constants: { head: [0xfe, 0xef], 'motors[0:2].mode': true, 'motors[1].kd': 0.5, trim: '-2' },
     echo: { variant: 'variant' },
     crc: 'unitree',
   };
@@ -233,7 +233,8 @@ describe('a message with an array of structs', () => {
     [{ constants: { 'motors[0:3].q': 0 } }, /constants: writes motors\[0\].q, and so does "field"/],
     [{ constants: { head: 256 } }, /256 does not fit the uint8 head. Give a whole number from 0 to 255/],
     [{ constants: { trim: 0.5 } }, /0.5 does not fit the int16 trim/],
-    [{ constants: { trim: 'high' } }, /trim is of type int16, not a string/],
+    [{ constants: { trim: 'high' } }, /"high" does not fit the int16 trim/],
+    [{ constants: { 'motors[2].q': 1e39 } }, /does not fit the float32/],
     [{ constants: { crc: 1 } }, /action.crc: writes crc, and so does "constants"/],
     [{ echo: { variant: 'varient' } }, /no topic has a signal "varient". Did you mean "variant"/],
   ])('is refused with %j', (more, why) => expect(() => setOf({ ...drive, ...more })).toThrow(why));
