@@ -74,7 +74,7 @@ class Ros2Adapter implements Adapter {
       });
     }
     this.#outputs = commands.writers.map((writer) => new CommandTopic(writer, node, context.dryRun));
-    this.#controllers = new ControllerWatch(node.rcl, settings.controllerManager, commands.writers, context.log);
+    this.#controllers = new ControllerWatch(node, settings.controllerManager, commands.writers, context.log);
   }
 
   #followClock(): void {

@@ -6,11 +6,16 @@ import { messageOf } from '../../input/errors.js';
 import type { Logger } from '../types.js';
 import type { CommandWriter } from './command-writer.js';
 import { type Finding, nodeOf } from './graph.js';
-import type { RclNode } from './rclnodejs.js';
+import type { RosNode } from './node.js';
 import { type ParameterQuery, parameterQuery, ServiceQuery } from './service-query.js';
+import type { Qos } from './settings.js';
 
-/** Each answer is unpacked on the loop's thread. */
-const LIST_INTERVAL_MS = 150;
+/**
+ * rclnodejs takes milliseconds of the loop's thread to unpack a list of controllers. It is asked for when a controller
+ * announces a transition, and otherwise only this often, in case an announcement was missed.
+ */
+const LIST_INTERVAL_MS = 5000;
+const TRANSITIONS: Qos = { reliability: 'reliable', durability: 'volatile', depth: 1 };
 const SEARCH_INTERVAL_MS = 1000;
 /** DDS shows a subscriber a little before the name of its node. */
 const UNNAMED = '_NODE_NAME_UNKNOWN_';
@@ -58,7 +63,7 @@ export class ControllerWatch {
   #searchDueMs = 0;
 
   constructor(
-    private readonly rcl: RclNode,
+    private readonly own: RosNode,
     private readonly managerName: string,
     writers: CommandWriter[],
     private readonly log: Logger,
@@ -73,7 +78,7 @@ export class ControllerWatch {
     for (const [writer, subscribers] of this.#subscribers) {
       for (const [node, subscriber] of subscribers) {
         const controller = stateOf(subscriber);
-        subscriber.isController ||= controller !== undefined;
+        if (controller && !subscriber.isController) this.#followTransitions(node, subscriber);
         if (controller && writer.isTrajectory) this.#checkInterpolation(node, subscriber, controller, nowMs);
       }
     }
@@ -113,26 +118,34 @@ export class ControllerWatch {
   #search(nowMs: number): void {
     this.#searchDueMs = nowMs + SEARCH_INTERVAL_MS;
     for (const [writer, known] of this.#subscribers) {
-      const found = this.rcl.getSubscriptionsInfoByTopic(writer.settings.topic, false);
+      const found = this.own.rcl.getSubscriptionsInfoByTopic(writer.settings.topic, false);
       if (!found.some((each) => each.node_name === UNNAMED)) this.#unnamedSinceMs.delete(writer);
       else if (!this.#unnamedSinceMs.has(writer)) this.#unnamedSinceMs.set(writer, nowMs);
       const others = found.filter((each) => !known.has(nodeOf(each)));
       // A controller is in the process and the namespace of its manager, and a process announces its nodes together.
-      const nodes = others.length > 0 ? this.rcl.getNodeNamesAndNamespaces() : [];
+      const nodes = others.length > 0 ? this.own.rcl.getNodeNamesAndNamespaces() : [];
       for (const each of others) {
         if (!nodes.some(({ name, namespace }) => name === this.managerName && namespace === each.node_namespace))
           continue;
         const manager = nodeOf({ ...each, node_name: this.managerName });
-        known.set(nodeOf(each), { name: each.node_name, manager, list: this.#listOf(manager), isController: false });
+        const list = this.#listOf(manager);
+        list?.refresh();
+        known.set(nodeOf(each), { name: each.node_name, manager, list, isController: false });
       }
     }
+  }
+
+  #followTransitions(node: string, subscriber: Subscriber): void {
+    subscriber.isController = true;
+    const refresh = () => subscriber.list?.refresh();
+    this.own.subscribe('lifecycle_msgs/msg/TransitionEvent', `${node}/transition_event`, TRANSITIONS, refresh);
   }
 
   #listOf(manager: string): ListQuery | undefined {
     if (this.#lists.has(manager)) return this.#lists.get(manager);
     let list: ListQuery | undefined;
     try {
-      const client = this.rcl.createClient(
+      const client = this.own.rcl.createClient(
         'controller_manager_msgs/srv/ListControllers',
         `${manager}/list_controllers`,
       );
@@ -150,7 +163,7 @@ export class ControllerWatch {
   #checkInterpolation(node: string, subscriber: Subscriber, controller: ControllerState, nowMs: number): void {
     if (!controller.type.startsWith('joint_trajectory_controller/') || this.#warned.has(node)) return;
     if (!controller.required_command_interfaces.some((name) => name.endsWith('/position'))) return;
-    subscriber.interpolation ??= FROM_LAST_COMMAND.map((name) => parameterQuery(this.rcl, node, name));
+    subscriber.interpolation ??= FROM_LAST_COMMAND.map((name) => parameterQuery(this.own.rcl, node, name));
     const answers = subscriber.interpolation.map((query) => query.poll(nowMs));
     if (answers.some((answer) => !answer || answer.values[0]?.bool_value)) return;
     this.#warned.add(node);

@@ -6,9 +6,10 @@ const RETRY_MS = 500;
 export class ServiceQuery<Answer> {
   /** The newest. */
   answer: Answer | undefined;
-  /** Whether the service was there when a request was last due. */
+  /** Whether the service was there at the last poll. */
   available = false;
   #dueMs = 0;
+  #outdated = false;
 
   constructor(
     private readonly client: Client,
@@ -16,10 +17,15 @@ export class ServiceQuery<Answer> {
     private readonly intervalMs = Number.POSITIVE_INFINITY,
   ) {}
 
+  /** Makes the next poll ask again, even if an answer is on its way. */
+  refresh(): void {
+    this.#outdated = true;
+  }
+
   poll(nowMs: number): Answer | undefined {
-    if (nowMs < this.#dueMs) return this.answer;
     this.available = this.client.isServiceServerAvailable();
-    if (!this.available) return this.answer;
+    if (!this.available || (nowMs < this.#dueMs && !this.#outdated)) return this.answer;
+    this.#outdated = false;
     this.#dueMs = nowMs + RETRY_MS;
     this.client.sendRequest(this.request, (answer) => {
       this.answer = answer as Answer;
