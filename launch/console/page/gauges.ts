@@ -29,9 +29,11 @@ function why({ snapshot, run: { objection } }: View): string {
 export function actingView(view: View): Content {
   const { snapshot, run } = view;
   const acted = run.samples.flatMap((sample) => actorOf(sample) ?? []);
+  // Between two frames, whoever sent the last command still has the robot.
+  const acting = snapshot.source === 'repeat' ? acted.at(-1) : snapshot.source;
   const meters = actorsOf(snapshot).map((actor) => {
     const count = acted.filter((each) => each === actor).length;
-    const now = snapshot.source === actor && (actor !== 'repeat' || acted.at(-1) === actor);
+    const now = actor === acting;
     const part = acted.length > 0 ? `${Math.round((100 * count) / acted.length)}%` : share(0, 0);
     return h(
       'div.meter.source',

@@ -74,7 +74,7 @@ export function alertView({ link, snapshot, silenceMs }: Connection): Content {
         return alert(
           'bad',
           'Fault, operator driving',
-          `${sentence(snapshot.reason)} Release the takeover button to clear it.`,
+          `${sentence(snapshot.reason)} Clear works once the takeover button is released.`,
         );
       const title = snapshot.mode === 'fault' ? 'Fault' : 'E-stop latched';
       return alert('bad', title, `${sentence(snapshot.reason)} To move again, clear it and then arm.`);

@@ -9,7 +9,7 @@ import { button, clockTime, heading, nameOf, row, type View } from './view.js';
 
 const LANE = 20;
 const TOP = 18;
-const LETTER_WIDTH = 7;
+const LETTER_WIDTH = 8;
 
 interface Lane {
   label: string;

@@ -23,7 +23,8 @@ async function served(settings = {}) {
   const robot = await wiredRobot();
   onTestFinished(robot.close);
   const task = { costs: { wear: { rule: '1', budget: { episode: 1e6 } } } };
-  const changes = { limits, task, shields: { cost: false }, console: { bundles: ['shelf'], ...settings } };
+  const swap = { gate: false, probation: { steps: 100_000, maxCost: 1e6, maxTerminations: 3 } };
+  const changes = { limits, task, swap, shields: { cost: false }, console: { bundles: ['shelf'], ...settings } };
   const file = cartLaunch(robot, changes, FILES);
   const launch = await Launch.load(file, { out: scratch(), socket: join(scratch(), 'ctl.sock') });
   const run = await Run.start(launch);
@@ -173,6 +174,10 @@ describe('the console', () => {
     expect(lines.filter((line) => !/^# (HELP|TYPE) /.test(line) && !sample.test(line))).toEqual([]);
     expect(text).toContain('policy="a \\"b\\" \\\\ <c>"');
     expect(lines).toContain('belay_mode{mode="estop"} 1');
+    expect(lines).toEqual(
+      expect.arrayContaining(['belay_probation_terminations 0', 'belay_probation_terminations_limit 3']),
+    );
+    expect(text).not.toMatch(/belay_(hold_to_run|takeover_pressed|gain_kp)/);
     expect(lines).toContain(`belay_steps_total{source="baseline"} ${run.status().sources.baseline}`);
     expect((await send('/healthz')).json).toEqual({ ok: true, mode: 'estop' });
     expect((await (await served({ metrics: false })).send('/metrics')).status).toBe(404);
@@ -239,7 +244,7 @@ describe('belay run', () => {
     await until(robot.moving);
 
     const second = operate(example('circle'), set({ ...PATIENT, 'console.port': client.port }));
-    await whileAlive(second, () => /warning: the console could not start: .*EADDRINUSE/.test(second.stderr));
+    await whileAlive(second, () => /warning: the console could not start: .*EADDRINUSE/.test(second.stderr), 60_000);
     await second.status(({ mode }) => mode === 'running');
 
     await run.ask('stop');

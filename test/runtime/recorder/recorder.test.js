@@ -158,3 +158,28 @@ test('a folder that cannot be made, or a run that exists, is refused at once', a
   });
   await expect(openRecorder({ dir }, makeHeader())).rejects.toThrow(/EEXIST/);
 });
+
+test("Foxglove's libraries find a takeover, the gains and the stop by name", async () => {
+  const header = makeHeader();
+  header.world.robot.action.gains = 'required';
+  const run = new SyntheticRun(await openRecorder({ dir: scratch(), keepFreeMb: 0 }, header), header);
+  const change = ({ input, outcome }) => {
+    input.takeover = 1;
+    input.operatorCommand.set([0.5, -0.5]);
+    outcome.kp.set([40, 25]);
+    outcome.kd.set([2, 1]);
+    Object.assign(outcome, { stop: 5, appliedTick: -1 });
+  };
+  run.step(0, { change });
+  const readable = new TempBuffer(readFileSync(filesOf(await run.close())[0]));
+  const reader = await McapIndexedReader.Initialize({ readable, decompressHandlers });
+  const [{ channelId, data }] = await collect(reader.readMessages({ topics: ['/ticks'] }));
+  const schema = Buffer.from(reader.schemasById.get(reader.channelsById.get(channelId).schemaId).data).toString();
+  expect(new MessageReader(parse(schema, { ros2: true })).readMessage(data)).toMatchObject({
+    input: { takeover: 1, operator_command: { left: 0.5, right: -0.5 } },
+    outcome: { kp: { left: 40, right: 25 }, kd: { left: 2, right: 1 }, stop: 5, applied_tick: -1 },
+  });
+  // The numbers that docs/log-format.md gives.
+  expect(schema).toMatch(/SOURCE_OPERATOR=6\n.*SOURCE_SEQUENCE=7\n/);
+  expect(schema).toContain('STOP_DAMP=5');
+});
