@@ -27,7 +27,7 @@ export class Repeater {
 
   /** A tick's own command takes the place of one repeat. */
   countCommand(): void {
-    this.#dueMs = Math.min(this.#dueMs + this.#periodMs, Math.max(this.#dueMs, performance.now() + this.#periodMs));
+    this.#dueMs += this.#periodMs;
   }
 
   readonly wait = (link: ControllerLink, untilMs: number): Decision | undefined => {

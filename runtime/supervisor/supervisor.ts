@@ -281,7 +281,10 @@ export class Supervisor {
   #handToPolicy(): false {
     const context = this.#context;
     const outside = context.parts.limits.outOfReach(context.output.command.values);
-    if (outside !== undefined) return context.fault(outside);
+    if (outside !== undefined) {
+      context.output.forgetJoints();
+      return context.fault(outside);
+    }
     context.decisions.restart = true;
     context.machine.raise('done');
     this.#entering = false;

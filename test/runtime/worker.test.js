@@ -4,6 +4,8 @@ import { start } from '../support.js';
 
 /** In a process of its own, since the failure is an abort. */
 const SCRIPT = `
+  import { setTimeout as sleep } from 'node:timers/promises';
+  import { stuckThreads } from './dist/runtime/exit.js';
   import { Launch } from './dist/launch/launch-file.js';
   import { WorkerController } from './dist/runtime/controller/worker.js';
   import { createTick } from './dist/runtime/tick.js';
@@ -26,13 +28,21 @@ const SCRIPT = `
   controller.await(2);
   await controller.close();
   console.log('closed');
+  // A stuck thread has to have returned, and to have been ended, before this process may.
+  if (process.argv[2] === 'wait') while (stuckThreads.size > 0) await sleep(20);
+  console.log(stuckThreads.size);
 `;
 
-it('closing a controller in the middle of a slow model does not end the process', async () => {
-  const bundle = writeBundle(faultyModel('hang', { weights: [[0]], turns: 20_000 }), {
+it.each([
+  ['is merely late', 20_000, 'wait', 0],
+  ['hangs and later returns', 6_000_000, 'wait', 0],
+  ['still hangs when the program ends', 2e9, 'end', 1],
+])('closing a controller whose model %s does not abort the process', async (_, turns, then, stuck) => {
+  const bundle = writeBundle(faultyModel('hang', { weights: [[0]], turns }), {
     observation: [{ signal: 'x', size: 1 }],
     action: { names: ['a'] },
   });
-  const { stdout, stderr } = await start(process.execPath, ['--input-type=module', '-e', SCRIPT, bundle]).done;
-  expect(stdout, stderr).toBe('closed\n');
+  const args = ['--input-type=module', '-e', SCRIPT, bundle, then];
+  const { stdout, stderr, code } = await start(process.execPath, args).done;
+  expect([stdout, code], stderr).toEqual([`closed\n${stuck}\n`, 0]);
 });

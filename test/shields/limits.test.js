@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { GainLimits } from '../../shields/gain-limits.js';
 import { INVALID, NOT_FINITE, RANGE, RATE, WITHIN } from '../../shields/limits.js';
 import { makeLimits, makeWorld } from './world.js';
 
@@ -72,6 +73,14 @@ describe('limits', () => {
     });
   });
 
+  it('leave out a bound that applies to policies while none acts', () => {
+    const { state } = makeLimits({ state: { up: { of: 'height', min: 1, appliesTo: 'policies' } } });
+    expect([true, false].map((acts) => state.explain({ values: [0, 0, 0] }, acts)?.slice(0, 16))).toEqual([
+      'state bound "up"',
+      undefined,
+    ]);
+  });
+
   it('name a broken state bound, and count NaN as broken', () => {
     const { state } = makeLimits({ state: { up: { of: 'height', min: 0.5 }, slow: { of: 'sqrt(gyro[0])', max: 2 } } });
     const at = (height, spin) => state.explain({ values: [0, 0, height, spin] });
@@ -114,6 +123,100 @@ describe('the safe action', () => {
     expect([...start]).toEqual([3, 0.5]);
     makeLimits({ safeAction: { pose: 0.25 } }).startingCommand(start, [0.5, 3]);
     expect([...start]).toEqual([0.25, 0.25]);
+  });
+});
+
+describe('kinds of actuator', () => {
+  const declaring = (action, options) => {
+    const world = makeWorld(options);
+    Object.assign(world.robot.action, action);
+    return world;
+  };
+
+  it.each([
+    [{}, {}, 'velocity,velocity'],
+    [{ measured: 'pos' }, {}, 'position,position'],
+    [{ safeAction: 'hold' }, {}, 'position,position'],
+    [{}, { gains: 'optional' }, 'position,position'],
+    [{ measured: 'pos', kind: { b: 'effort' } }, {}, 'position,effort'],
+    [{ kind: { a: 'position' } }, { kinds: ['position', null] }, 'position,velocity'],
+    [{ safeAction: { pose: 1 } }, { discrete: true }, 'velocity,velocity'],
+    [{ safeAction: 'hold' }, { discrete: true }, 'position,position'],
+  ])('follow from %j and %j', (config, action, kinds) =>
+    expect(makeLimits(config, declaring(action)).kinds.join()).toBe(kinds),
+  );
+
+  it('cannot contradict the robot', () =>
+    expect(() => makeLimits({ kind: 'effort' }, declaring({ kinds: [null, 'position'] }))).toThrow(
+      'limits.kind: is effort for "b", but the robot says position. Remove it',
+    ));
+
+  it.each([
+    ['hold', {}, [0.5, 0]],
+    ['zero', {}, [0.25, 0]],
+    [{ pose: 1 }, {}, [0.75, 0]],
+    [{ pose: { a: 1 } }, {}, [0.75, 0]],
+    [{ pose: { a: 1, b: -1 } }, {}, [0.75, 0.75]],
+    [{ pose: 0.5 }, { kind: 'effort' }, [0.5, 0.75]],
+    ['hold', { low: { b: 0.125 } }, [0.5, 0.75]],
+  ])(
+    'decide what %j with %j does in an emergency: only a speed drops, and only to zero',
+    (safeAction, more, expected) => {
+      const limits = makeLimits({ safeAction, measured: 'pos', kind: { b: 'velocity' }, maxRatePerS: 2.5, ...more });
+      expect(safe(limits, [0.5, 1], true).slice(1)).toEqual(expected);
+    },
+  );
+
+  it('need a measured position only where they take one', () => {
+    const world = makeWorld({ simulated: false, signals: [{ name: 'pos', shape: [1], elements: ['b'] }] });
+    const limits = makeLimits({ safeAction: 'hold', measured: 'pos', kind: { a: 'effort' }, maxRatePerS: 1 }, world);
+    const start = new Float64Array(2);
+    limits.startingCommand(start, [0.5]);
+    expect([limits.measuredAt, ...start]).toEqual([[-1, 0], 0, 0.5]);
+  });
+});
+
+describe('a joint outside its range', () => {
+  const limits = makeLimits({ maxRatePerS: 2.5 });
+
+  it('may stay or come back, and never goes further out', () => {
+    expect([9, 1.5, 1.375, 0].map((to) => limits.step(0, 1.5, to, 0))).toEqual([1.5, 1.5, 1.375, 1.25]);
+    expect([-9, 0].map((to) => limits.step(0, -1.5, to, 0))).toEqual([-1.5, -1.25]);
+  });
+
+  it('is out of reach from more than one step away, on either side', () => {
+    const commands = [
+      [1.25, -1.25],
+      [1.2501, 0],
+      [0, -1.2501],
+    ];
+    expect(commands.map((command) => limits.outOfReach(Float64Array.from(command)))).toEqual([
+      undefined,
+      '"a" is at 1.250, outside its range of -1 to 1',
+      '"b" is at -1.250, outside its range of -1 to 1',
+    ]);
+  });
+
+  it('as a choice that does not exist is never stepped to', () =>
+    expect([2, 1.5, 4].map((to) => makeLimits({}, choices).step(0, 1, to, 0))).toEqual([2, 1, 1]));
+});
+
+describe('gains', () => {
+  const gains = (kp, kd) => ({ kp: Float64Array.of(kp, 0), kd: Float64Array.of(kd, 0) });
+  const limits = () => new GainLimits({ maxKp: { a: 50 }, maxKd: 4 }, makeWorld());
+
+  it('are refused from just outside their limits', () => {
+    const check = (kp, kd) => () => limits().check(gains(kp, kd), { field: 'policy' });
+    for (const sound of [check(50, 4), check(0, 0)]) expect(sound).not.toThrow();
+    expect(check(50.1, 4)).toThrow('policy: kp of "a" is 50.1, outside 0 to 50. Correct it, or raise limits.maxKp');
+    for (const kd of [4.1, -0.1, Number.NaN]) expect(check(0, kd)).toThrow(/kd of "a" .* limits.maxKd/);
+    expect(() => new GainLimits({ maxKd: { c: 1 } }, makeWorld())).toThrow(/limits.maxKd.c/);
+  });
+
+  it('change by their full value in 0.2 s, and never pass their limits', () => {
+    const [ramp, now] = [limits(), gains(0, 0)];
+    const towards = (kp, atOnce = false) => ramp.step(now, gains(kp, 0), atOnce) ?? now.kp[0];
+    expect([towards(40), towards(40), towards(0), towards(99, true), towards(0, true)]).toEqual([20, 40, 20, 50, 0]);
   });
 });
 

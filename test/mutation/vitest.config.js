@@ -1,0 +1,16 @@
+import { defineConfig } from 'vitest/config';
+
+/** The tests that load the source itself. One that starts the built command line would never see a mutant. */
+export default defineConfig({
+  test: {
+    testTimeout: 60_000,
+    setupFiles: ['test/setup.js'],
+    include: [
+      'test/runtime/supervisor/*.test.js',
+      'test/runtime/{probation,budget-store}.test.js',
+      'test/shields/{limits,cost,stack}.test.js',
+    ],
+    // It takes longer than all the others together. known-faults.js tries it instead.
+    exclude: ['test/runtime/supervisor/model.test.js'],
+  },
+});
