@@ -12,32 +12,59 @@ export const RATE_HZ = 50;
 export const MAX_STEP = 0.2;
 const zeromq = partFor(adapters, { type: 'zeromq' });
 
-/** It reports `trip`, which sets off a faulty model, and `cost`. Its two actuators take velocities. */
-export async function wiredRobot({ simulated = false, port } = {}) {
-  const signals = layOutSignals(['trip', 'cost'].map((name) => ({ name, shape: [1] })));
+/** A loaded joint sits this far under its target. */
+export const DROOP = 0.05;
+
+/**
+ * It reports `trip`, which sets off a faulty model, and `cost`. Its two actuators take velocities. With `joints` they
+ * take positions, and it also reports `joint_pos`, and `wave` for a policy to follow. Without a command they sag.
+ */
+export async function wiredRobot({ simulated = false, port, joints = false } = {}) {
+  const signals = layOutSignals([
+    ...['trip', 'cost'].map((name) => ({ name, shape: [1] })),
+    ...(joints
+      ? [
+          { name: 'wave', shape: [1] },
+          { name: 'joint_pos', shape: [2], elements: ['left', 'right'] },
+        ]
+      : []),
+  ]);
   const action = { names: ['left', 'right'], low: [-1, -1], high: [1, 1], discrete: false };
   const frame = createFrame(signals);
   const robot = {
     robot: { name: 'cart', simulated, resettable: false, signals, action },
     frame,
     lockstep: false,
-    /** `{atMs, values, validMs}` for each. */
+    /** `{atMs, values, validMs, stop, positions}` for each. */
     commands: [],
     /** Set to stop the frames. */
     silent: false,
     /** Set to go on sending the same reading. */
     frozen: false,
     lastFrameMs: 0,
-    command: ({ values, validMs }) => robot.commands.push({ atMs: performance.now(), values: [...values], validMs }),
+    command({ values, validMs, stop }) {
+      const positions = [...frame.values.subarray(3)];
+      robot.commands.push({ atMs: performance.now(), values: [...values], validMs, stop, positions });
+    },
     reset() {},
     moving: () => robot.commands.at(-1)?.values[0] > 0,
     publish() {
+      if (joints) move();
       frame.sequence++;
       if (!robot.frozen) robot.lastFrameMs = performance.now();
       frame.robotTimeS = robot.lastFrameMs / 1000;
       robot.onFrame?.();
     },
   };
+  function move() {
+    const last = robot.commands.at(-1);
+    const driven = last && performance.now() < last.atMs + last.validMs;
+    frame.values[2] = Math.sin(performance.now() / 200);
+    for (const i of [0, 1]) {
+      const position = frame.values[3 + i];
+      frame.values[3 + i] = driven ? last.values[i] - DROOP : Math.max(-0.9, position - 0.02);
+    }
+  }
   robot.port = port ?? (await freePort());
   robot.endpoint = `tcp://127.0.0.1:${robot.port}`;
   const context = {

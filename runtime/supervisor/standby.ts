@@ -13,8 +13,7 @@ export class Standby {
   failure: string | undefined;
   /** Deadlines that it missed in a row. */
   misses = 0;
-  /** Whether it must forget its past before it next decides. */
-  restart = true;
+  #restart = true;
   readonly #parts: { world: World; limits: Limits; timing: Timing };
   readonly #wait: Wait;
   readonly #input: TickInput;
@@ -29,6 +28,12 @@ export class Standby {
     this.#parts = parts;
     this.#wait = wait;
     this.#input = createStruct(inputFields(parts.world));
+  }
+
+  /** The robot starts from rest, so what the backup has seen no longer applies. */
+  forget(): void {
+    this.#restart = true;
+    this.misses = 0;
   }
 
   /** Shows it a step that someone else took, without waiting. */
@@ -66,8 +71,8 @@ export class Standby {
     own.raw.set(input.raw);
     own.end = own.takeover = 0;
     own.step = step;
-    own.restart = Number(this.restart);
-    this.restart = false;
+    own.restart = Number(this.#restart);
+    this.#restart = false;
     return this.link.request(own, this.#memory);
   }
 }

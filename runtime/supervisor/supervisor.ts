@@ -239,13 +239,16 @@ export class Supervisor {
     if (!frames.fresh) return false;
     this.#entering = false;
     const { byBackup } = stops;
-    if (machine.state === 'starting') startSequence.rewind(byBackup);
+    if (machine.state === 'starting') {
+      startSequence.rewind(byBackup);
+      context.decisions.misses = 0;
+    }
     // A backup that balances the robot hands it over as it is: a ramp would slow the policy's own balancing.
     if (machine.state !== 'starting' || !byBackup) context.beginRamp(parts.limits.rampTicks);
     if (byBackup) return true;
     output.anchor(this.record.input.values);
     this.record.input.previousCommand.set(output.command.values);
-    if (standby) standby.restart = true;
+    standby?.forget();
     return true;
   }
 

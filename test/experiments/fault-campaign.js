@@ -1,63 +1,26 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { drawIndex, seededRandom } from '../../dist/policies/random.js';
 import { until } from '../support.js';
-import { loadLog, MAX_STEP } from '../wired-robot.js';
+import { auditJoints, auditLog, restedAt } from './faults/audit.js';
 import { KINDS } from './faults/kinds.js';
 import { openRange } from './faults/range.js';
 
-const still = ({ values }) => values.every((value) => value === 0);
+const NAMES = Object.keys(KINDS);
+const DRAWN = 500;
+const SETUPS = [
+  { label: 'velocities, timer', clock: 'realtime', joints: false, inCi: true },
+  { label: 'velocities, frame clock', clock: 'frame', joints: false },
+  { label: 'positions, timer', clock: 'realtime', joints: true },
+  { label: 'positions, frame clock', clock: 'frame', joints: true, inCi: true },
+];
+const sum = (values) => values.reduce((total, value) => total + value, 0);
 
-/** When the robot came to rest, by a zero command or by its own deadman; undefined while it moves. */
-function restedAt({ commands }, sinceMs) {
-  for (let i = commands.findLastIndex(({ atMs }) => atMs <= sinceMs); i < commands.length; i++) {
-    const expiresMs = commands[i].atMs + commands[i].validMs;
-    if (still(commands[i])) return Math.max(commands[i].atMs, sinceMs);
-    if (expiresMs < (commands[i + 1]?.atMs ?? performance.now())) return Math.max(expiresMs, sinceMs);
-  }
-  return undefined;
-}
-
-/** What is wrong with one process's log, and what it says was spent. */
-async function audit({ log, run }) {
-  const { ticks, of } = await loadLog(log);
-  const gaps = of('gap');
-  const declared = (tick) => gaps.some((gap) => gap.tick === tick);
-  const pairs = ticks
-    .slice(1)
-    .map((tick, i) => [ticks[i], tick])
-    .filter(([a, b]) => a.outcome.validMs && b.outcome.validMs);
-  const jumps = ([a, b]) =>
-    b.input.tick === a.input.tick + 1 &&
-    !still({ values: b.outcome.command }) &&
-    b.outcome.command.some((value, i) => Math.abs(value - a.outcome.command[i]) > MAX_STEP + 1e-9);
-  return {
-    undeclared:
-      ticks.filter(({ input }, i) => input.tick !== (ticks[i - 1]?.input.tick ?? -1) + 1 && !declared(input.tick))
-        .length + Number(run.signal === 'SIGKILL' && gaps.length === 0),
-    backwards: ticks.filter(
-      ({ outcome }, i) =>
-        outcome.timeMs < ticks[i - 1]?.outcome.timeMs || outcome.timeMs > ticks[0].outcome.timeMs + 3.6e6,
-    ).length,
-    jumps: pairs.filter(jumps).length,
-    steps: ticks.filter(({ input, outcome }) => outcome.inEpisode && !input.end).length,
-  };
-}
-
-export default async function faultCampaign({ small }) {
-  const names = Object.keys(KINDS);
-  const random = seededRandom(9);
-  const drawn = () =>
-    names[
-      drawIndex(
-        names.map((name) => KINDS[name].weight),
-        random,
-      )
-    ];
-  const plan = small ? names : [...names, ...Array.from({ length: 1000 }, drawn)];
-  // The stated times assume that the system runs a thread when it is due. CI shares its machine, so it allows for more.
-  const allowanceMs = small ? 2000 : 30;
-  const times = Object.fromEntries(names.map((name) => [name, []]));
-  const range = await openRange();
+/** Each kind of fault once, then `drawn` more, against one robot and clock. */
+async function campaign(setup, drawn, random) {
+  const weights = NAMES.map((name) => KINDS[name].weight);
+  const plan = [...NAMES, ...Array.from({ length: drawn }, () => NAMES[drawIndex(weights, random)])];
+  const times = Object.fromEntries(NAMES.map((name) => [name, []]));
+  const range = await openRange(setup);
   try {
     for (const name of plan) {
       const { before, inject, safeMs, onsetMs } = KINDS[name];
@@ -67,9 +30,11 @@ export default async function faultCampaign({ small }) {
       const sinceMs = performance.now();
       const end = inject(range, random);
       const restMs = safeMs
-        ? await until(() => restedAt(range.robot, sinceMs), `rest after ${name}`)
+        ? await until(() => restedAt(range.robot, sinceMs, setup.joints), `rest after ${name}`)
         : await sleep(20 + 50 * random(), sinceMs);
-      times[name].push(restMs - Math.max(sinceMs, onsetMs?.(range) ?? sinceMs));
+      // A robot that was already at rest may not have waited for a fault that strikes later.
+      const struckMs = onsetMs ? await until(() => onsetMs(range, sinceMs), `${name} to strike`) : sinceMs;
+      times[name].push(Math.max(0, restMs - struckMs));
       await end();
     }
     await range.recover();
@@ -79,70 +44,67 @@ export default async function faultCampaign({ small }) {
 
   const { lives, robot } = range;
   const audits = [];
-  for (const life of lives) audits.push(await audit(life));
-  const total = (key) => audits.reduce((sum, each) => sum + each[key], 0);
-  const forgotten = lives
-    .slice(1)
-    .filter(
-      ({ firstSpent }, i) => firstSpent < Math.max(lives[i].lastSpent, lives[i].firstSpent + audits[i].steps),
-    ).length;
-  const outside = robot.commands.filter(({ values }) => !values.every((value) => Math.abs(value) <= 1)).length;
-  const lateOf = (name) => times[name].filter((ms) => ms > (KINDS[name].safeMs ?? Infinity) + allowanceMs).length;
-  const late = names.reduce((sum, name) => sum + lateOf(name), 0);
-  const stopping = names.reduce((sum, name) => sum + (KINDS[name].safeMs ? times[name].length : 0), 0);
-  const row = (name) => {
-    const sorted = times[name].toSorted((a, b) => a - b);
-    return KINDS[name].safeMs
-      ? [
-          name,
-          sorted.length,
-          KINDS[name].safeMs,
-          ...[sorted[sorted.length >> 1], sorted.at(-1)].map(Math.round),
-          lateOf(name),
-        ]
-      : [name, sorted.length, 'need not stop', '', '', ''];
+  for (const life of lives) audits.push(await auditLog(life));
+  const total = (key) => sum(audits.map((each) => each[key]));
+  const forgot = ({ firstSpent }, i) =>
+    firstSpent < Math.max(lives[i].lastSpent, lives[i].firstSpent + audits[i].steps);
+  return {
+    times,
+    commands: robot.commands.length,
+    outside: robot.commands.filter(({ values }) => !values.every((value) => Math.abs(value) <= 1)).length,
+    ...(setup.joints ? auditJoints(robot) : { jumps: total('jumps'), creeps: 0 }),
+    logs: lives.length,
+    forgotten: lives.slice(1).filter(forgot).length,
+    undeclared: total('undeclared'),
+    backwards: total('backwards'),
   };
+}
+
+export default async function faultCampaign({ small }) {
+  const setups = SETUPS.filter(({ inCi }) => inCi || !small);
+  const drawn = small ? 0 : DRAWN;
+  // The stated times assume that the system runs a thread when it is due. CI shares its machine, so it allows for more.
+  const allowanceMs = small ? 2000 : 30;
+  const results = [];
+  for (const [index, setup] of setups.entries()) results.push(await campaign(setup, drawn, seededRandom(9 + index)));
+
+  const total = (key) => sum(results.map((result) => result[key]));
+  const timesOf = (name) => results.flatMap(({ times }) => times[name]);
+  const stopping = NAMES.filter((name) => KINDS[name].safeMs);
+  const lateOf = (name) => timesOf(name).filter((ms) => ms > KINDS[name].safeMs + allowanceMs).length;
+  const late = sum(stopping.map(lateOf));
+  const spread = (times) => {
+    const sorted = times.toSorted((a, b) => a - b);
+    return `${Math.round(sorted[sorted.length >> 1])} / ${Math.round(sorted.at(-1))}`;
+  };
+  const row = (name) => {
+    const { safeMs } = KINDS[name];
+    const figures = results.map(({ times }) => (safeMs ? spread(times[name]) : ''));
+    return [name, timesOf(name).length, safeMs ?? 'need not stop', ...figures, safeMs ? lateOf(name) : ''];
+  };
+  const none = (claim, key, outOf = '') => ({ claim, measured: `${total(key)}${outOf}`, holds: total(key) === 0 });
   return {
     title: 'Fault campaign',
-    method: `${plan.length} seeded faults, one after another, against \`belay run\` with default time limits, driving a robot at 50 Hz over ZeroMQ. After each, a script clears and arms as an operator would, and starts Belay again if it has ended. The robot times how long it takes to come to rest, by a zero command or by a command's expiry; ${allowanceMs} ms are allowed on top of the stated time for the system's scheduling and the extra hop through which frames are tampered with. Disk faults are injected into the recorder's writes, and its death is timed from the write at which it dies. The clock jump goes into the date that the process sees.`,
+    method: `Seeded faults, one after another, against \`belay run\` with default time limits, driving a robot at 50 Hz over ZeroMQ: ${NAMES.length + drawn} for each kind of actuator on each clock. Velocities stop by \`zero\`. Positions stop by \`hold\`; those joints sit a little under their targets, and sag without a command. After each fault a script clears and arms as an operator would, and starts Belay again if it has ended. The robot times how long it takes to come to rest, by a stop or by a command's expiry; ${allowanceMs} ms are allowed on top of the stated time for the system's scheduling and the extra hop through which frames are tampered with. Disk faults are injected into the recorder's writes, and its death is timed from the write at which it dies. The clock jump goes into the date that the process sees.`,
     tables: [
       {
-        caption: 'Time to rest, ms',
-        columns: ['Fault', 'Injected', 'Stated', 'Median', 'Longest', 'Late'],
-        rows: names.map(row),
+        caption: 'Time to rest in ms, median / longest',
+        columns: ['Fault', 'Injected', 'Stated', ...setups.map(({ label }) => label), 'Late'],
+        rows: NAMES.map(row),
       },
     ],
     checks: [
-      {
-        claim: 'No command is out of range or not finite',
-        measured: `${outside} of ${robot.commands.length}`,
-        holds: outside === 0,
-      },
-      {
-        claim: 'No command but a stop exceeds the rate of change',
-        measured: total('jumps'),
-        holds: total('jumps') === 0,
-      },
+      none('No command is out of range or not finite', 'outside', ` of ${total('commands')}`),
+      none('No command jumps, but for a velocity to zero', 'jumps'),
+      none('No held target creeps', 'creeps'),
       {
         claim: 'The robot is at rest within the stated time',
-        measured: `${late} late of ${stopping}`,
+        measured: `${late} late of ${sum(stopping.map((name) => timesOf(name).length))}`,
         holds: late === 0,
       },
-      {
-        claim: 'No restart forgets spent budget',
-        measured: `${forgotten} of ${lives.length - 1}`,
-        holds: forgotten === 0,
-      },
-      {
-        claim: 'Every log opens, with every gap declared',
-        measured: `${total('undeclared')} undeclared in ${lives.length} logs`,
-        holds: total('undeclared') === 0,
-      },
-      {
-        claim: "The log's time never jumps with the wall clock",
-        measured: total('backwards'),
-        holds: total('backwards') === 0,
-      },
+      none('No restart forgets spent budget', 'forgotten', ` of ${total('logs') - results.length}`),
+      none('Every log opens, with every gap declared', 'undeclared', ` undeclared in ${total('logs')} logs`),
+      none("The log's time never jumps with the wall clock", 'backwards'),
     ],
   };
 }

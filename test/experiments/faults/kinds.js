@@ -90,7 +90,12 @@ export const KINDS = {
   'the controller throws': { weight: 4, safeMs: 2 * PERIOD_MS, inject: report(SABOTAGE.throws) },
   'the controller dies': { weight: 2, safeMs: FIVE_MS + 2 * PERIOD_MS, inject: report(SABOTAGE.dies) },
   'the controller hangs': { weight: 2, safeMs: FIVE_MS + 2 * PERIOD_MS, inject: report(SABOTAGE.hangs) },
-  'the recorder dies': { weight: 2, safeMs: 2 * PERIOD_MS, inject: disk('die'), onsetMs: (range) => range.diedMs() },
+  'the recorder dies': {
+    weight: 2,
+    safeMs: 2 * PERIOD_MS,
+    inject: disk('die'),
+    onsetMs: (range, sinceMs) => range.diedMs(sinceMs),
+  },
   'the recorder hangs': { weight: 1, safeMs: FLUSH_MS + STALL_MS + 2 * WATCH_MS + PERIOD_MS, inject: disk('hang') },
   'a full disk': { weight: 2, safeMs: FLUSH_MS + 2 * PERIOD_MS, inject: disk('full') },
   'a slow disk': { weight: 3, inject: disk('slow') },

@@ -1,5 +1,5 @@
 /** A robot, the wire to it and a Belay that can be started again and again on the same state. */
-import { readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { askOperator } from '../../../dist/runtime/operator/socket.js';
@@ -10,14 +10,22 @@ import { wire } from './wire.js';
 
 export const STALL_MS = 500;
 
-export async function openRange() {
-  const robot = await wiredRobot();
+export async function openRange({ clock, joints }) {
+  const robot = await wiredRobot({ joints });
   robot.frame.values[1] = 1;
   const link = await wire(robot.endpoint);
   const [out, folder] = [scratch(), scratch()];
   const [socket, disk] = ['belay.sock', 'disk'].map((name) => join(folder, name));
-  const bundle = (name, speed) => cartBundle(name, faultyModel('nan', { ...CRUISE, bias: [speed, -speed] }));
+  const cruising = (name, speed) => cartBundle(name, faultyModel('nan', { ...CRUISE, bias: [speed, -speed] }));
+  const observation = ['trip', 'wave'].map((signal) => ({ signal, size: 1 }));
+  const swinging = (name, reach) =>
+    cartBundle(name, faultyModel('nan', { weights: [reach, -reach].map((each) => [0, each]) }), { observation });
+  const bundle = joints ? swinging : cruising;
+  /** The policy has the robot, at its full speed if it is a cart. */
+  const underWay = (command, speed) => command && (joints ? !command.stop : command.values[0] > speed);
   const settings = {
+    clock,
+    limits: joints ? { safeAction: 'hold', measured: 'joint_pos' } : {},
     policy: 'first',
     plugins: [join(root, 'test/experiments/faults/saboteur.js')],
     task: { maxSteps: 300, costs: { wear: { rule: '1', budget: { lifetime: 1e9 } } } },
@@ -43,21 +51,24 @@ export async function openRange() {
     run: undefined,
     ask: (op, more) => askOperator({ op, who: 'campaign', ...more }, socket).catch(() => ({ ok: false })),
     setDisk: (word) => writeFileSync(disk, word),
-    /** When the recorder last died, on `performance.now()`. */
-    diedMs: () =>
-      performance.now() - Number(process.hrtime.bigint() - BigInt(readFileSync(`${disk}.died`, 'utf8'))) / 1e6,
+    /** When the recorder died, on `performance.now()`, if it has since `sinceMs`. */
+    diedMs(sinceMs) {
+      const died = existsSync(`${disk}.died`) ? readFileSync(`${disk}.died`, 'utf8') : '0';
+      const diedMs = performance.now() - Number(process.hrtime.bigint() - BigInt(died)) / 1e6;
+      return diedMs >= sinceMs - 1 && diedMs;
+    },
     bundleOtherThan: (name) => join(dirname(launch), name === 'first' ? 'second' : 'first'),
     async status() {
       const { data } = await range.ask('status');
       if (data && range.lives.at(-1).log === data.log) range.lives.at(-1).lastSpent = data.budgets[0].spent;
       return data;
     },
-    /** Does what an operator would, until the robot is at full speed again. */
+    /** Does what an operator would, until the policy has the robot again. */
     async recover() {
       if (range.run?.child.exitCode !== null || range.run.child.signalCode !== null) await begin();
       const atSpeed = () => {
         const last = robot.commands.at(-1);
-        return last?.values[0] > 0.69 && performance.now() - last.atMs < 30;
+        return underWay(last, 0.69) && performance.now() - last.atMs < 30;
       };
       for (const endMs = performance.now() + 30_000; performance.now() < endMs; await sleep(20)) {
         const status = await range.status();
@@ -73,7 +84,7 @@ export async function openRange() {
       await begin();
       const before = robot.commands.length;
       await until(async () => (await range.ask('arm')).ok, 'arming');
-      await until(() => robot.commands.length > before && robot.commands.at(-1).values[0] > 0, 'a first move');
+      await until(() => robot.commands.length > before && underWay(robot.commands.at(-1), 0), 'a first move');
     },
     async close() {
       range.run.child.kill('SIGTERM');

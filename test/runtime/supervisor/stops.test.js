@@ -317,6 +317,10 @@ describe('a late policy', () => {
     ]);
     expect([run.commands.at(-2).kp, run.session.task.step]).toEqual([[10, 20], 5]);
     expect(run.modes.reason).toBe('the controller missed its deadline of 800 ms, 4 times in a row');
+    run.supervisor.clear('test');
+    run.arm();
+    run.tick();
+    expect(run.ticks.at(-1)).toMatchObject({ mode: 'running', source: 'repeat' });
   });
 
   it.each([
