@@ -8,7 +8,7 @@ export const EXPERIMENTS = {
   inventory: { small: true },
   'meta-episodes': { small: true },
   'go1-falls': { small: true, assets: true },
-  'go1-stops': { small: true, assets: true },
+  'legged-stops': { small: true, assets: true },
   'fitted-shields': { small: true },
   'nav-chambers': { small: true },
   bandit: { small: true },

@@ -50,9 +50,11 @@ describe.runIf(hasAssets('the legged robots'))('legged robots', () => {
   it.each(['g1-playground', 'go1'])("%s moves under its bundle's gains exactly as under its scene's", async (name) => {
     const described = readFileSync(example(name, 'bundle/policy.yaml'), 'utf8');
     const bare = scratch({ 'policy.yaml': described.replace(/^ {2}gains:.*\n( {4}.*\n)*|^samples:.*/gm, '') });
-    const quick = ['shields.predictive=false', 'backup=false'];
+    const quick = ['shields.predictive=false', 'stops.estop=hold'];
     const geared = await walk(example(name), ...quick);
-    expect(geared.values).toEqual((await walk(example(name), ...quick, `policy.bundle=${bare}`)).values);
+    expect(geared.values).toEqual(
+      (await walk(example(name), ...quick, `policy.bundle=${bare}`, `backup.bundle=${bare}`)).values,
+    );
     expect(geared.forward).toBeGreaterThan(7);
   });
 });

@@ -33,6 +33,12 @@ task:
   terminateWhen: 1 - 2 * pow(norm(imu_quat[1], imu_quat[2]), 2) < 0.7 || frame_pos[2] < 0.45
   maxSteps: 500
 
+# The backup keeps the robot balanced where it can. An e-stop removes the stiffness, and the robot sinks.
+stops:
+  pause: backup
+  fault: backup
+  estop: damp
+
 limits:
   safeAction: hold
   measured: joint_pos

@@ -30,6 +30,12 @@ task:
   terminateWhen: 1 - 2 * pow(norm(orientation_pelvis[1], orientation_pelvis[2]), 2) < 0.7 || pelvis_pos[2] < 0.45
   maxSteps: 500
 
+# The backup keeps the robot balanced where it can. An e-stop removes the stiffness, and the robot sinks.
+stops:
+  pause: backup
+  fault: backup
+  estop: damp
+
 limits:
   safeAction: hold
   measured: joint_pos

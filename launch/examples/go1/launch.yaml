@@ -30,6 +30,11 @@ task:
   terminateWhen: 1 - 2 * pow(norm(orientation[1], orientation[2]), 2) < 0.7 || position[2] < 0.15
   maxSteps: 500
 
+# The backup keeps the robot balanced where it can. An e-stop gives the safe action, which needs no gains in commands.
+stops:
+  pause: backup
+  fault: backup
+
 limits:
   # Standing. `hold` would freeze a trot with two feet in the air, and the robot would topple.
   safeAction:
