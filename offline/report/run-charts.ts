@@ -10,7 +10,7 @@ const EPISODES = { label: 'episode, through all runs', whole: true };
 const STEPS = { label: 'step, through all runs', whole: true, fromZero: true };
 const PAINTS = 6;
 const UNATTRIBUTED = [
-  { paint: 'operator', label: 'with a takeover' },
+  { paint: 'bad', label: 'with a takeover' },
   { paint: 'plain', label: 'stopped early, resumed, or shared by a swap' },
 ];
 
@@ -25,7 +25,7 @@ function returnAgainstCost({ dots, costs, counts, deployments }: Tally): Content
   if (!spending) return undefined;
   const kept = [...dots.within.items, ...dots.over.items];
   const dotOf = ({ run, episode, return: earned, cost, end, by, intervened }: Dot) => ({
-    paint: by ? paintOf(by) : intervened ? 'operator' : 'plain',
+    paint: by ? paintOf(by) : intervened ? 'bad' : 'plain',
     x: cost,
     y: earned,
     title: `Run ${run}, episode ${episode}: return ${figure(earned)}, cost ${figure(cost)}, ${end}${intervened ? ', with a takeover' : ''}`,

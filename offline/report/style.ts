@@ -4,13 +4,13 @@ export const STYLE = `
   color-scheme: light dark;
   --page: #f2f4f7; --card: #fff; --line: #dce1e8; --well: #e9edf2; --text: #17202b; --dim: #586576;
   --good: #12794a; --warn: #b95c00; --bad: #cc2530; --info: #1b66c9; --plain: #586576;
-  --violet: #7e4bd6; --teal: #08828c; --pink: #c2358a;
+  --violet: #7e4bd6; --teal: #08828c; --pink: #c2358a; --lime: #6b8e00;
 }
 @media (prefers-color-scheme: dark) {
   :root {
     --page: #0d1117; --card: #161c25; --line: #28313e; --well: #222b38; --text: #e7ecf3; --dim: #94a1b3;
     --good: #3ecf8e; --warn: #f5b041; --bad: #ff6b72; --info: #58a6ff; --plain: #94a1b3;
-    --violet: #b692ff; --teal: #39c9d6; --pink: #f580c4;
+    --violet: #b692ff; --teal: #39c9d6; --pink: #f580c4; --lime: #c4e04a;
   }
 }
 .good, .series2 { --paint: var(--good); }
@@ -20,7 +20,8 @@ export const STYLE = `
 .plain, .safe { --paint: var(--plain); }
 .explorer, .series3 { --paint: var(--violet); }
 .sequence, .series4 { --paint: var(--teal); }
-.repeat, .series5 { --paint: var(--pink); }
+.series5 { --paint: var(--pink); }
+.repeat { --paint: var(--lime); }
 .operator { --paint: var(--text); }
 
 * { box-sizing: border-box; }

@@ -18,7 +18,7 @@ export const STATE_LOOKS: Record<Snapshot['state'], StateLook> = {
     text: 'Starting: the policy acts after any reset and start sequence.',
     badge: { label: 'starting', tone: 'info' },
   },
-  running: { text: 'The policy drives.' },
+  running: { text: 'The policy drives, where its shields admit it.' },
   takeover: { text: 'An operator drives. On release the policy goes on.', badge: { label: 'takeover', tone: 'warn' } },
   paused: { text: 'Paused. Arm to go on.' },
   manual: { text: 'An operator drives. On release it is paused again.', badge: { label: 'takeover', tone: 'warn' } },
