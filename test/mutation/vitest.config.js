@@ -4,6 +4,8 @@ import { defineConfig } from 'vitest/config';
 export default defineConfig({
   test: {
     testTimeout: 60_000,
+    // Loading the modules once for each file would take several times as long as the tests.
+    isolate: false,
     setupFiles: ['test/setup.js'],
     include: [
       'test/runtime/supervisor/*.test.js',
