@@ -131,12 +131,7 @@ export class Run implements OperatorPort {
     await swapper.succession.resume();
     const scheduler = new Scheduler(config.realtime, (message) => session.warn(message));
     scheduler.favourLoop();
-    // Whatever the system refuses for the backup's thread, it has refused for the others, with a warning.
-    const backupScheduler = new Scheduler(config.realtime, () => {});
-    const favour = (each: Controllers) => {
-      scheduler.favourController(each.controller.thread);
-      backupScheduler.favourController(each.standby?.thread);
-    };
+    const favour = (each: Controllers) => scheduler.favourControllers([each.standby?.thread, each.controller.thread]);
     favour(loaded);
     session.on('deploy', favour);
     if (config.clock !== 'lockstep') cleanup.add(session.statistics.watchGc());

@@ -10,7 +10,9 @@ export const realtimeSchema = z.strictObject({
     .min(1)
     .max(99)
     .optional()
-    .describe("SCHED_FIFO priority of the loop and the transport. The controller's is one lower"),
+    .describe(
+      "SCHED_FIFO priority of the loop and the transport. The backup's and then the policy's are each one lower",
+    ),
   cpus: z.array(z.int().min(0).max(1023)).min(1).optional().describe('The processors that those threads may run on'),
 });
 
@@ -34,7 +36,7 @@ export function kernelThreadId(): number | undefined {
 export class Scheduler {
   readonly #config: z.output<typeof realtimeSchema>;
   readonly #warn: (message: string) => void;
-  #controller: number | undefined;
+  #controllers: number[] = [];
   readonly #said = new Set<string>();
   #system:
     | { setPriority: (...args: unknown[]) => number; pin: (...args: unknown[]) => number; errno(): number }
@@ -72,18 +74,21 @@ export class Scheduler {
     for (const thread of [process.pid, ...transport]) this.#favour(Number(thread));
   }
 
-  /** A controller's thread, in place of the last one: that may go on to load a candidate, which must not be urgent. */
-  favourController(thread: number | undefined): void {
-    if (this.#controller !== undefined)
-      this.#system?.setPriority(this.#controller, SCHED_OTHER | SCHED_RESET_ON_FORK, Int32Array.of(0));
-    this.#controller = thread;
-    // At the loop's own priority, a policy that spins would keep it off a processor that they share.
-    this.#favour(thread, 1);
+  /**
+   * The controllers' threads, each one lower than the one before: on a shared processor, a model that spins keeps off
+   * every thread of its own priority. They replace the last ones, which may go on to load a candidate, without urgency.
+   */
+  favourControllers(threads: (number | undefined)[]): void {
+    const known = threads.filter((thread) => thread !== undefined);
+    for (const thread of this.#controllers.filter((each) => !known.includes(each)))
+      this.#system?.setPriority(thread, SCHED_OTHER | SCHED_RESET_ON_FORK, Int32Array.of(0));
+    this.#controllers = known;
+    for (const [i, thread] of known.entries()) this.#favour(thread, i + 1);
   }
 
-  #favour(thread: number | undefined, below = 0): void {
+  #favour(thread: number, below = 0): void {
     const system = this.#system;
-    if (!system || thread === undefined) return;
+    if (!system) return;
     const { priority, cpus } = this.#config;
     const own = (priority ?? 0) - below;
     if (own > 0 && system.setPriority(thread, SCHED_FIFO | SCHED_RESET_ON_FORK, Int32Array.of(own)) !== 0) {

@@ -82,7 +82,7 @@ describe.runIf(hasAssets('the third-party policies'))('third-party policies', ()
       normalizes: true,
     });
     expect((await belay(['inspect', join(assets, 'mjlab-anymal/policy.onnx')])).stdout).toMatch(
-      /To check:\n.*placeholder/,
+      /To check:\n.*rounds to 3 decimals/,
     );
   });
 });

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, it, onTestFinished } from 'vitest';
 import { operate, set } from '../adapters/operate.js';
-import { faultyModel } from '../models.js';
+import { faultyModel, linearModel } from '../models.js';
 import { example, until } from '../support.js';
 import { CRUISE, cartBundle, cartLaunch, wiredRobot } from '../wired-robot.js';
 
@@ -19,7 +19,7 @@ const threadsOf = (pid) =>
     cpus: /Cpus_allowed_list:\s*(\S+)/.exec(readFileSync(`/proc/${pid}/task/${id}/status`, 'utf8'))[1],
   }));
 
-onLinux('the loop and the controller get their priority and processor, or the refusal is said', async () => {
+onLinux('the loop, the backup and the policy get their priority and processor, or the refusal is said', async () => {
   const cpu = /^\d+/.exec(threadsOf(process.pid)[0].cpus)[0];
   const run = operate(
     example('circle'),
@@ -34,9 +34,10 @@ onLinux('the loop and the controller get their priority and processor, or the re
       : expect.arrayContaining([
           [7, cpu],
           [6, cpu],
+          [5, cpu],
         ]),
   );
-  expect(threads.filter(({ priority }) => priority > 0)).toHaveLength(refused ? 0 : 2);
+  expect(threads.filter(({ priority }) => priority > 0)).toHaveLength(refused ? 0 : 3);
   expect(threads.find(({ id }) => id === run.child.pid).cpus).toBe(cpu);
 });
 
@@ -55,6 +56,23 @@ onLinux.each([1, 7])(
     expect((await run.status(({ mode }) => mode === 'fault')).reason).toMatch(/missed its deadline/);
   },
 );
+
+onLinux('on one processor, a policy that spins for ever does not keep the backup from acting', async () => {
+  const robot = await wiredRobot();
+  onTestFinished(robot.close);
+  const realtime = { priority: 7, cpus: [Number.parseInt(threadsOf(process.pid)[0].cpus, 10)] };
+  const limits = { maxFrameAgeMs: 600, commandValidMs: 1500, maxMisses: 10 };
+  const bundles = {
+    ...cartBundle('faulty', faultyModel('hang', CRUISE)),
+    ...cartBundle('slow', linearModel(CRUISE.weights, [0.25, 0.25])),
+  };
+  const launch = { policy: 'faulty', backup: 'slow', stops: { fault: 'backup' }, limits, realtime };
+  operate(cartLaunch(robot, launch, bundles), ['--arm']);
+  await until(() => robot.commands.at(-1)?.values[0] > 0.79);
+  robot.frame.values[0] = 1;
+  const byBackup = ({ stop, values }) => stop === 'backup' && values.every((value) => value === 0.25);
+  await until(() => robot.commands.some(byBackup), "the backup's command", 5000);
+});
 
 onLinux('a processor that does not exist is a warning, and the run goes on', async () => {
   const run = operate(example('circle'), set({ realtime: '{cpus: [1023]}', 'limits.maxMisses': 999 }));

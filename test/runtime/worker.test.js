@@ -24,8 +24,10 @@ const SCRIPT = `
   const controller = await (await WorkerController.load(launch.controllerSpec)).bind(world);
   const { input } = createTick(world, controller.deployment);
   input.values[0] = input.restart = 1;
+  const before = process.cpuUsage();
   controller.request(input, new Memory());
-  controller.await(2);
+  // By the processor's time and not the clock's, so that the model is under way on a busy machine too.
+  while (!controller.await(1) && process.cpuUsage(before).user < 10_000);
   await controller.close();
   console.log('closed');
   // A stuck thread has to have returned, and to have been ended, before this process may.
