@@ -1,6 +1,6 @@
 /** Finds rclnodejs, which is optional, and declares the part of it that Belay uses. */
 import { createRequire } from 'node:module';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { InputError, messageOf } from '../../input/errors.js';
 
 /** A publisher or subscription somewhere in the graph. The policies are rmw's numbers. */
@@ -47,6 +47,9 @@ export interface Rclnodejs {
   removeSignalHandlers(): void;
 }
 
+/** What Belay calls, and early versions of rclnodejs lack. */
+const LATE_METHODS = ['resolveTopicName', 'getPublishersInfoByTopic', 'getSubscriptionsInfoByTopic'];
+
 /** Looks beside Belay, then in the working folder. Both searches end in NODE_PATH. */
 function locate(): string | undefined {
   for (const from of [import.meta.url, join(process.cwd(), 'package.json')]) {
@@ -71,15 +74,29 @@ export function loadRclnodejs(): Rclnodejs {
   }
   const path = locate();
   if (!path) throw new InputError('rclnodejs is not installed', { field, fix: `With ROS 2 sourced, ${install}` });
+  return requireRclnodejs(path);
+}
+
+/** npm checks no version of a package that is found in the working folder or on NODE_PATH. */
+export function requireRclnodejs(path: string): Rclnodejs {
+  const field = 'adapter.type';
+  let rcl: Rclnodejs;
   try {
-    const rcl: Rclnodejs = createRequire(import.meta.url)(path);
-    // Its own handler would destroy the publisher on Ctrl-C, before the loop has sent the safe action.
-    rcl.removeSignalHandlers();
-    return rcl;
+    rcl = createRequire(import.meta.url)(path);
   } catch (error) {
     throw new InputError(`rclnodejs does not load: ${messageOf(error).split('\n')[0]}`, {
       field,
       fix: 'With this ROS 2 sourced, run `npm rebuild rclnodejs`',
     });
   }
+  const missing = LATE_METHODS.filter((name) => typeof rcl.Node?.prototype[name] !== 'function');
+  if (missing.length > 0) {
+    throw new InputError(`the rclnodejs at ${dirname(path)} is too old: it lacks ${missing.join(', ')}`, {
+      field,
+      fix: 'Run `npm install "rclnodejs@>=1.9.0"`',
+    });
+  }
+  // Its own handler would destroy the publisher on Ctrl-C, before the loop has sent the safe action.
+  rcl.removeSignalHandlers();
+  return rcl;
 }
