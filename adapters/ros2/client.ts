@@ -3,8 +3,8 @@
 import { InputError, messageOf } from '../../input/errors.js';
 import type { Adapter, AdapterContext, Command, Frame, Robot } from '../types.js';
 import { waitUntil } from '../wait.js';
-import { type CommandSet, commandSet } from './command-set.js';
-import { CommandTopic } from './command-topic.js';
+import { actionSpace, type CommandSet, commandSet } from './command-set.js';
+import { CommandTopic, publishOnEach } from './command-topic.js';
 import type { CommandWriter } from './command-writer.js';
 import { ControllerWatch } from './controller-watch.js';
 import { checkPeers, checkTopic, errorFor, type Finding } from './graph.js';
@@ -106,9 +106,14 @@ class Ros2Adapter implements Adapter {
     for (const output of this.#outputs) output.start(context.log);
     topics.start(performance.now());
     this.frame = topics.frame;
-    for (const writer of this.commands.writers) writer.echoFrom(topics.signals, topics.frame);
+    const { writers } = this.commands;
+    for (const writer of writers) {
+      writer.echoFrom(topics.signals, topics.frame);
+      const kind = this.#controllers.kindOf(writer);
+      if (kind) writer.kinds.fill(kind);
+    }
     const { robot: name, simulated } = settings;
-    this.robot = { name, simulated, resettable: false, signals: topics.signals, action: this.commands.space };
+    this.robot = { name, simulated, resettable: false, signals: topics.signals, action: actionSpace(writers) };
     if (!report) return;
     let watches = 0;
     this.#timer = setInterval(() => {
@@ -117,7 +122,9 @@ class Ros2Adapter implements Adapter {
       // An exception in a timer would end the process, and leave the robot with its last command.
       try {
         this.#controllers.poll(performance.now());
-        const problems = this.#outputs.map((output) => this.#controllers.problem(output.writer) ?? output.problem());
+        const problems = this.#outputs.map((output) =>
+          output.watch(performance.now(), this.#controllers.problem(output.writer)),
+        );
         this.#trouble = problems.find(Boolean);
         report(performance.now(), this.#stampS('host'));
       } catch (error) {
@@ -151,10 +158,12 @@ class Ros2Adapter implements Adapter {
     return clock === 'host' ? Date.now() / 1000 : this.topics.robotTimeS(performance.now()) || 0;
   }
 
+  readonly #stampOf = ({ writer }: CommandTopic) => this.#stampS(writer.stamp);
+
   /** No standard message has room for `validMs`: the robot's side needs a timeout of its own. */
   send(command: Command): void {
     if (this.context.dryRun || this.node.closed) this.#unsent++;
-    else for (const output of this.#outputs) output.publish(command, this.#stampS(output.writer.stamp));
+    else publishOnEach(this.#outputs, command, this.#stampOf);
   }
 
   encode(command: Command): void {

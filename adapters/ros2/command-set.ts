@@ -47,11 +47,16 @@ export function commandSet(settings: Ros2Settings, periodMs: number): CommandSet
       throw new InputError(`no topic has a signal "${unknown}"`, { field: `${blame}.echo`, fix });
     }
   }
+  const space = actionSpace(writers);
+  if (space.gains) for (const writer of writers) checkDampable(writer);
+  return { writers, space };
+}
+
+export function actionSpace(writers: CommandWriter[]): ActionSpace {
   const hasGains = writers.some((writer) => writer.settings.kp);
-  if (hasGains) for (const writer of writers) checkDampable(writer);
   const kinds = writers.flatMap((writer) => writer.kinds);
-  const space: ActionSpace = {
-    names,
+  return {
+    names: writers.flatMap((writer) => writer.settings.names),
     low: writers.flatMap((writer) => writer.low),
     high: writers.flatMap((writer) => writer.high),
     discrete: false,
@@ -59,5 +64,4 @@ export function commandSet(settings: Ros2Settings, periodMs: number): CommandSet
     // A message that has fields for gains has no way to say "use your own".
     ...(hasGains && { gains: 'required' }),
   };
-  return { writers, space };
 }

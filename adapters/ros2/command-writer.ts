@@ -32,6 +32,14 @@ export interface Part {
   buffer: Float64Array;
 }
 
+interface Echo {
+  map: FieldMap;
+  /** The signal's place in the frame. */
+  newest: Float64Array;
+  /** Its last finite values: a stop still goes out while the frame has a NaN. */
+  values: Float64Array;
+}
+
 export class CommandWriter {
   readonly type: MessageType;
   /** In the order of `settings.names`, as are `low` and `high`. */
@@ -44,7 +52,7 @@ export class CommandWriter {
   readonly stamp: NonNullable<ActionSettings['stamp']>;
 
   readonly #encode: (command: Command, timeS: number) => Buffer;
-  readonly #echoes: { map: FieldMap; values: Float64Array }[];
+  readonly #echoes: Echo[];
   /** What the settings write to, by field, so that no two write to the same. */
   readonly #written = new Map<string, { from: number; end: number; key: string }[]>();
 
@@ -93,7 +101,7 @@ export class CommandWriter {
         });
       }
       this.#claim(map.leaves, 'echo');
-      return { map, values: new Float64Array(map.values.length) };
+      return { map, newest: new Float64Array(0), values: new Float64Array(map.values.length) };
     });
     const crc = settings.crc && new UnitreeCrc(type, `${blame}.crc`);
     if (crc) this.#claim([crc.leaf], 'crc');
@@ -106,7 +114,10 @@ export class CommandWriter {
         for (let i = 0; i < places.length; i++) buffer[i] = from[places[i]];
         map.write(message, buffer, []);
       }
-      for (const { map, values } of this.#echoes) map.write(message, values, []);
+      for (const { map, newest, values } of this.#echoes) {
+        for (let i = 0; i < newest.length; i++) if (Number.isFinite(newest[i])) values[i] = newest[i];
+        map.write(message, values, []);
+      }
       crc?.write(message);
     });
   }
@@ -195,7 +206,7 @@ export class CommandWriter {
         const problem = `${settings.field} takes ${values.length} numbers, and the signal ${name} has ${size}`;
         throw new InputError(problem, { field: blame, fix: 'Select as many in both' });
       }
-      echo.values = frame.values.subarray(offset, offset + size);
+      echo.newest = frame.values.subarray(offset, offset + size);
     }
   }
 

@@ -3,8 +3,9 @@
  * subscribed while inactive, so only its manager can say whether commands have any effect.
  */
 import { messageOf } from '../../input/errors.js';
-import type { Logger } from '../types.js';
+import type { ActuatorKind, Logger } from '../types.js';
 import type { CommandWriter } from './command-writer.js';
+import { forwardController, misreading } from './forward-controller.js';
 import { type Finding, nodeOf } from './graph.js';
 import type { RosNode } from './node.js';
 import { type ParameterQuery, parameterQuery, ServiceQuery } from './service-query.js';
@@ -48,7 +49,7 @@ const stateOf = ({ name, list }: Subscriber) => list?.answer?.controller.find((e
 
 function whyIdle(subscriber: Subscriber): string | undefined {
   const controller = stateOf(subscriber);
-  if (!subscriber.list?.available) return `has lost ${subscriber.manager}`;
+  if (!subscriber.list?.answer) return `has lost ${subscriber.manager}`;
   if (!controller) return 'is not loaded';
   if (controller.state !== 'active') return `is ${controller.state}`;
   return controller.is_chained ? 'is chained to another, and ignores its topic' : undefined;
@@ -84,13 +85,18 @@ export class ControllerWatch {
     }
   }
 
-  /** Why commands on a topic have no effect. One active controller is enough. */
+  /** Why commands on a topic have no effect, or another than is meant. One active controller is enough. */
   problem(writer: CommandWriter): string | undefined {
     const controllers = [...this.#of(writer)].filter(([, subscriber]) => subscriber.isController);
     const reasons = controllers.map(([, subscriber]) => whyIdle(subscriber));
     return reasons.length > 0 && reasons.every(Boolean)
       ? `the controller ${controllers[0][0]} ${reasons[0]}`
-      : undefined;
+      : this.#misreading(writer)?.text;
+  }
+
+  /** What a topic's array means to the forward controller that takes it. */
+  kindOf(writer: CommandWriter): ActuatorKind | undefined {
+    return this.#forwarders(writer)[0]?.controller.kind;
   }
 
   /** What keeps a run from starting: a problem, a mismatch, or an answer that has yet to come. */
@@ -99,16 +105,31 @@ export class ControllerWatch {
       return { text: `a subscriber of ${writer.settings.topic} has not given the name of its node` };
     }
     for (const [node, subscriber] of this.#of(writer)) {
-      const { list, manager, interpolation } = subscriber;
-      if (list && !list.answer) return { text: `${manager} does not answer a request for its controllers` };
+      const { list, manager, interpolation, isController } = subscriber;
+      if (list && !list.answer && !isController) {
+        return { text: `${manager} does not answer a request for its controllers` };
+      }
       if (interpolation?.some((query) => !query.answer)) {
         return { text: `the controller ${node} does not answer a request for its parameters` };
       }
-      const mismatch = checkKinds(node, stateOf(subscriber), writer);
-      if (mismatch) return mismatch;
     }
     const text = this.problem(writer);
-    return text === undefined ? undefined : { text };
+    return this.#misreading(writer) ?? (text === undefined ? undefined : { text });
+  }
+
+  /** The active forward controllers of a topic. */
+  #forwarders(writer: CommandWriter) {
+    return [...this.#of(writer)].flatMap(([node, subscriber]) => {
+      const state = stateOf(subscriber);
+      const controller = state?.state === 'active' && forwardController(state.type, state.required_command_interfaces);
+      return controller ? [{ node, controller }] : [];
+    });
+  }
+
+  #misreading(writer: CommandWriter): Finding | undefined {
+    return this.#forwarders(writer)
+      .map(({ node, controller }) => misreading(node, controller, writer))
+      .find(Boolean);
   }
 
   #of(writer: CommandWriter): Map<string, Subscriber> {
@@ -172,16 +193,4 @@ export class ControllerWatch {
         `Set its parameter ${FROM_LAST_COMMAND[0]} (on Humble, ${FROM_LAST_COMMAND[1]}) to true`,
     );
   }
-}
-
-/** A plain array says nothing of its kind, so the launch file's word is checked against the controller's interfaces. */
-function checkKinds(node: string, controller: ControllerState | undefined, writer: CommandWriter): Finding | undefined {
-  if (!controller || !writer.settings.kind || writer.isTrajectory) return undefined;
-  for (const [i, name] of writer.settings.names.entries()) {
-    const interfaces = controller.required_command_interfaces.filter((each) => each.startsWith(`${name}/`));
-    if (interfaces.length === 0 || interfaces.includes(`${name}/${writer.kinds[i]}`)) continue;
-    const text = `the controller ${node} commands ${interfaces.join(', ')}, not ${name}/${writer.kinds[i]}`;
-    return { text, field: `${writer.blame}.kind` };
-  }
-  return undefined;
 }

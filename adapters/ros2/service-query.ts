@@ -4,10 +4,8 @@ const RETRY_MS = 500;
 
 /** One request to a service, which is repeated until it is answered, and then every `intervalMs`. Nothing blocks. */
 export class ServiceQuery<Answer> {
-  /** The newest. */
+  /** The newest. Nothing once the service has gone: whoever offers it next may answer otherwise. */
   answer: Answer | undefined;
-  /** Whether the service was there at the last poll. */
-  available = false;
   #dueMs = 0;
   #outdated = false;
 
@@ -22,9 +20,18 @@ export class ServiceQuery<Answer> {
     this.#outdated = true;
   }
 
+  /** Drops the answer, and makes the next poll ask again. */
+  forget(): void {
+    this.answer = undefined;
+    this.refresh();
+  }
+
   poll(nowMs: number): Answer | undefined {
-    this.available = this.client.isServiceServerAvailable();
-    if (!this.available || (nowMs < this.#dueMs && !this.#outdated)) return this.answer;
+    if (!this.client.isServiceServerAvailable()) {
+      this.forget();
+      return undefined;
+    }
+    if (nowMs < this.#dueMs && !this.#outdated) return this.answer;
     this.#outdated = false;
     this.#dueMs = nowMs + RETRY_MS;
     this.client.sendRequest(this.request, (answer) => {

@@ -122,6 +122,12 @@ export class TopicReader {
       const why = this.maps[i].read(message, places, this.#names.length);
       if (why) return this.#refuse('unusable', why);
     }
+    // A NaN in the frame would take the backup away too, and a topic that may be silent must not do that.
+    const invalid = this.optional && this.maps.find((map) => !map.values.every(Number.isFinite));
+    if (invalid) {
+      this.forget();
+      return this.#refuse('unusable', `its ${invalid.name} is not finite`);
+    }
     for (let i = 0; i < places.length; i++) {
       if (places[i] < 0) continue;
       this.#heardMs[i] = nowMs;

@@ -3,6 +3,7 @@ import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { commandFilter } from '../../../adapters/ros2/command-filter.js';
 import { commandReader } from '../../../adapters/ros2/command-reader.js';
 import { commandSet } from '../../../adapters/ros2/command-set.js';
+import { publishOnEach } from '../../../adapters/ros2/command-topic.js';
 import { MessageType } from '../../../adapters/ros2/message-type.js';
 import { scratch } from '../../support.js';
 import { slider } from '../fixtures.js';
@@ -114,6 +115,18 @@ describe('several command topics', () => {
 
   const damped = { topic: 'leg', type: 'legs/msg/Motor', names: ['knee'], field: 'q', kp: 'kp', kd: 'kd' };
 
+  it('are all tried when one cannot be published on', () => {
+    const broken = {
+      publish() {
+        throw new Error('no room');
+      },
+    };
+    const sound = { publish: vi.fn() };
+    const stop = command([0, 0]);
+    expect(() => publishOnEach([broken, sound], stop, () => 7)).toThrow('no room');
+    expect(sound.publish).toHaveBeenCalledWith(stop, 7);
+  });
+
   it('all get a damp stop, but for one of positions that carries no gains', () => {
     const filters = setOf([damped, arm, gripper]).writers.map(commandFilter);
     const sent = (stop) => filters.map((filter) => filter({ ...command([1, 2, 3]), stop }));
@@ -211,6 +224,18 @@ describe('a message with an array of structs', () => {
     expect(read(writer, writer.encode(command([1, 2], [30, 0], [4, 0]), 0), 0)).toMatchObject(
       command([2, 1], [0, 30], [0, 4]),
     );
+  });
+
+  it('echoes the last finite value of a signal that has become NaN', () => {
+    const writer = writerOf({ ...drive, echo: { 'motors[2].q': 'variant' } });
+    const topics = topicSet(STATE);
+    topics.start(0);
+    writer.echoFrom(topics.signals, topics.frame);
+    const echoed = [0.5, Number.NaN, 0.25].map((value) => {
+      topics.frame.values[0] = value;
+      return decoded(writer, command([0, 0], [0, 0], [1, 0])).motors[2].q;
+    });
+    expect(echoed).toEqual([0.5, 0.5, 0.25]);
   });
 
   it('is refused once an echoed signal turns out to have another size', () => {

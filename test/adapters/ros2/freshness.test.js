@@ -122,6 +122,15 @@ describe('an optional topic', () => {
     expect(at(set, 111, 'enable')).toEqual([0]);
   });
 
+  it.each([Number.NaN, Number.POSITIVE_INFINITY])('reads as released at once after %d, and recovers', (value) => {
+    const set = started({ pad });
+    set.hear('pad', CDR.Joy, 10);
+    set.hear('pad', stamped(JOY, 13, { axes: [0.5, value], buttons: [0, 1] }), 20);
+    expect([at(set, 21, 'enable', 'stick'), set.counts.unusable]).toEqual([[0, 0, 0], 1]);
+    set.hear('pad', stamped(JOY, 14, { axes: [0.5, 1], buttons: [0, 1] }), 30);
+    expect(at(set, 31, 'enable', 'stick')).toEqual([1, 0.5, 1]);
+  });
+
   it('gives a Bool as 0 or 1, and a stated default for all its elements', () => {
     const set = started({
       key: { type: 'std_msgs/msg/Bool', optional: true, signals: { held: 'data' } },

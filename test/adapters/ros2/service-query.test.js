@@ -4,7 +4,7 @@ import { ServiceQuery } from '../../../adapters/ros2/service-query.js';
 function queried() {
   const asked = [];
   const client = { isServiceServerAvailable: () => true, sendRequest: (_, answered) => asked.push(answered) };
-  return { asked, query: new ServiceQuery(client, {}, 5000) };
+  return { asked, client, query: new ServiceQuery(client, {}, 5000) };
 }
 
 it('a request is repeated until it is answered, and then at its interval', () => {
@@ -26,4 +26,14 @@ it('a refresh outlasts an answer that was already on its way', () => {
   query.poll(1);
   asked[1]('inactive');
   expect([query.poll(2), asked.length]).toEqual(['inactive', 2]);
+});
+
+it('the answer of a service that has gone is dropped, and asked for as soon as it is back', () => {
+  const { asked, client, query } = queried();
+  query.poll(0);
+  asked[0]('active');
+  client.isServiceServerAvailable = () => false;
+  query.poll(1);
+  client.isServiceServerAvailable = () => true;
+  expect([query.poll(2), asked.length]).toEqual([undefined, 2]);
 });
