@@ -19,6 +19,8 @@ export interface TrialRequest {
   /** Under one seed, the episodes of two requests start in the same states, pair by pair. */
   seed: number;
   episodes: number;
+  /** The first episode's number, which with the seed decides where it starts. Default: 0. */
+  firstEpisode?: number;
   /** In place of the launch's, such as other `shields` or no `exploration`. */
   spec?: Partial<ControllerSpec>;
   /** More shields that `spec.shields` may name. They are asked last. */
@@ -63,6 +65,7 @@ export class Trials {
   /** An episode that ends in a fault counts, with its reason, and the next one starts as usual. */
   async run(request: TrialRequest): Promise<TrialEpisode[]> {
     const memory = new Memory();
+    memory.block('episode', 2)[0] = request.firstEpisode ?? 0;
     const episodes: TrialEpisode[] = [];
     while (!(await this.#runUntilFault(request, memory, episodes)));
     return episodes;

@@ -9,9 +9,10 @@ export function scaled(bytes, gain) {
   const model = fromBinary(ModelProtoSchema, bytes);
   const { graph } = model;
   const output = graph.output[0].name;
-  for (const each of graph.node) each.output = each.output.map((name) => (name === output ? 'unscaled' : name));
-  graph.node.push(create(NodeProtoSchema, node('Mul', ['unscaled', 'outputGain'], output)));
-  graph.initializer.push(create(TensorProtoSchema, constant('outputGain', [[gain].flat().length], gain)));
+  const [unscaled, factor] = ['unscaled', 'outputGain'].map((name) => `${name}${graph.node.length}`);
+  for (const each of graph.node) each.output = each.output.map((name) => (name === output ? unscaled : name));
+  graph.node.push(create(NodeProtoSchema, node('Mul', [unscaled, factor], output)));
+  graph.initializer.push(create(TensorProtoSchema, constant(factor, [[gain].flat().length], gain)));
   return toBinary(ModelProtoSchema, model);
 }
 
