@@ -18,6 +18,8 @@ export type { GapEvent, LoggedTick, LogRecord } from '../../runtime/recorder/for
 export interface ReadLogOptions {
   /** Hears of every read from disk, for a progress line. */
   onBytes?: (bytes: number) => void;
+  /** False leaves the ticks out, and spares decoding them. */
+  ticks?: boolean;
 }
 
 /** A log in which not even the header can be read. */
@@ -40,7 +42,10 @@ class RunDecoder {
   #timeMs = 0;
   #skipped = false;
 
-  constructor(private readonly whole: boolean) {
+  constructor(
+    private readonly whole: boolean,
+    private readonly withTicks: boolean,
+  ) {
     if (whole) this.#sequence = this.#nextTick = 0;
   }
 
@@ -63,8 +68,8 @@ class RunDecoder {
     if (jump >= 0) this.#sequence = sequence;
     if (channel === CHANNELS.deployment) this.#takeDeployment(data.toString(), jump < 0);
     if (jump < 0 || (channel !== CHANNELS.ticks && channel !== CHANNELS.events)) return;
-    if (channel === CHANNELS.ticks) this.#takeTick(data);
-    else this.#takeEvent(fromJson(data.toString()));
+    if (channel === CHANNELS.events) this.#takeEvent(fromJson(data.toString()));
+    else if (this.withTicks) this.#takeTick(data);
     this.#sequence = sequence + 1;
   }
 
@@ -131,9 +136,9 @@ function onlyRun(path: string): RunFiles {
 }
 
 /** `readLog` a chunk at a time, which spares a promise for each record. */
-export async function* readLogBatches(log: string | RunFiles, { onBytes }: ReadLogOptions = {}) {
+export async function* readLogBatches(log: string | RunFiles, { onBytes, ticks = true }: ReadLogOptions = {}) {
   const run = typeof log === 'string' ? onlyRun(log) : log;
-  const decoder = new RunDecoder(run.whole);
+  const decoder = new RunDecoder(run.whole, ticks);
   for (const file of run.files) {
     decoder.startFile(file);
     try {
