@@ -6,9 +6,10 @@ import type { GateQuestion } from './gate-main.js';
 import type { Launch } from './launch-file.js';
 
 const TIMEOUT_MS = 600_000;
+const TOO_SLOW = `it took over ${TIMEOUT_MS / 1000} s. Lower swap.gate.simulatorEpisodes or swap.gate.maxSteps`;
 
 /** The launch's gate, run in a process of its own so that its memory and its work are not the loop's. */
-export function gateOf({ config }: Launch): Gate | undefined {
+export function gateOf({ config, folder }: Launch): Gate | undefined {
   if (!config.swap.gate) return undefined;
   const { data, ...settings } = config.swap.gate;
   return ({ candidate, incumbent, backup, role }, abort) =>
@@ -22,7 +23,7 @@ export function gateOf({ config }: Launch): Gate | undefined {
         killSignal: 'SIGKILL',
       });
       child.on('error', (error) => fail(messageOf(error)));
-      child.on('close', (code, signal) => fail(`it ended with ${signal ?? `code ${code}`}`));
+      child.on('close', (code, signal) => fail(child.killed ? TOO_SLOW : `it ended with ${signal ?? `code ${code}`}`));
       child.on('message', (verdict) => resolve(verdict as GateVerdict));
       const runs = { dir: config.recording.dir, name: config.name };
       child.send({
@@ -33,6 +34,7 @@ export function gateOf({ config }: Launch): Gate | undefined {
         settings,
         data,
         runs,
+        simulator: config.simulator && { simulator: config.simulator, plugins: config.plugins, folder },
       } satisfies GateQuestion);
     });
 }

@@ -9,7 +9,9 @@ interface Flags {
   incumbent?: string;
   backup?: boolean;
   behind?: string;
+  launch?: string;
   set?: string[];
+  evidence?: boolean;
   out?: string;
   json?: boolean;
 }
@@ -24,9 +26,9 @@ function settingsHelp(): string {
 }
 
 async function run(path: string, flags: Flags): Promise<void> {
-  const { gate, loggedIncumbent } = await import('../../offline/gate/gate.js');
-  const { readLoggedLaunch } = await import('../../offline/gate/logged-launch.js');
-  const { gateText } = await import('../../offline/gate/report.js');
+  const { loggedIncumbent } = await import('../../offline/gate/incumbent.js');
+  const { gateText } = await import('../../offline/gate/text.js');
+  const { gate } = await import('../gate-simulator.js');
   const { validate } = await import('../../input/config-file.js');
   const { referenceFor } = await import('../../policies/reference.js');
   const { Layers } = await import('../layers.js');
@@ -36,7 +38,7 @@ async function run(path: string, flags: Flags): Promise<void> {
   const layers = new Layers('--set', flags.set ?? [], '{}');
   const settings = validate(gateSchema, layers.tree, (at, problem, fix) => layers.error(at, problem, fix));
   const role = flags.backup ? 'backup' : 'performer';
-  const logged = async () => loggedIncumbent(await readLoggedLaunch(flags.data), role);
+  const logged = () => loggedIncumbent(flags.data, role);
   // Only a bare model needs a bundle to go into.
   const bare = (file: string) => statSync(file, { throwIfNoEntry: false })?.isFile() && !file.endsWith('policy.yaml');
   const given = flags.incumbent;
@@ -45,8 +47,9 @@ async function run(path: string, flags: Flags): Promise<void> {
   const candidate = referenceFor(path, bare(path) ? (incumbent ?? (await logged())) : { bundle: '' });
   const backup = flags.behind === undefined ? undefined : { bundle: resolve(flags.behind) };
 
-  const report = await gate({ candidate, incumbent, backup, data: flags.data, role, settings, onProgress: progress });
-  printResult(flags.json, report, gateText(report));
+  const { data, launch } = flags;
+  const report = await gate({ candidate, incumbent, backup, data, launch, role, settings, onProgress: progress });
+  printResult(flags.json, report, gateText(report, flags.evidence));
   if (report.verdict !== 'accept') process.exitCode = 1;
   if (flags.out === undefined) return;
   const { gateHtml } = await import('../../offline/report/gate-html.js');
@@ -55,13 +58,17 @@ async function run(path: string, flags: Flags): Promise<void> {
 
 export function define(command: Command): void {
   command
-    .description('say from logged data whether a policy may replace the running one: accept, reject or inconclusive')
+    .description(
+      'say from logs and a simulator whether a policy may replace the running one: accept, reject or inconclusive',
+    )
     .argument('<candidate>', "a bundle, or an ONNX file in place of the incumbent's model")
     .requiredOption('--data <log...>', 'logs, dataset files, or folders of them')
-    .option('--incumbent <path>', 'the bundle or ONNX file to compare with (default: the one that the logs name)')
+    .option('--incumbent <path>', 'the bundle or ONNX file to compare with (default: the one last deployed)')
     .option('--backup', 'judge the candidate as a backup: alone, taking over from any logged state')
     .option('--behind <bundle>', "the backup that the cost shield hands over to (default: the logs')")
+    .option('--launch <file>', "a launch file whose simulator is used (default: the logs')")
     .option('--set <key=value>', 'change a setting; may be repeated', repeated)
+    .option('--evidence', 'also print every criterion and what each method found')
     .option('--out <file.html>', 'also write the report as a page')
     .option('--json', 'print the report as JSON')
     .addHelpText('after', settingsHelp)

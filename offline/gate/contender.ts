@@ -123,8 +123,7 @@ function fixedPlaces({ terms }: Layout, commands: Record<string, number[]>): Map
   return fixed;
 }
 
-/** The caller closes its bundle. */
-export async function loadContender(
+async function loadContender(
   reference: BundleReference,
   role: GateRole,
   launch: LoggedLaunch | undefined,
@@ -141,4 +140,23 @@ export async function loadContender(
     maxStep: maxStepOf(action, launch),
     fixed: fixedPlaces(layout, (role === 'backup' && launch?.backup?.commands) || {}),
   });
+}
+
+/** Loads the policies of one question, and closes them together. */
+export class ContenderPool {
+  readonly #loaded: { contender: Contender; role: GateRole }[] = [];
+
+  async load(reference: BundleReference, role: GateRole, launch: LoggedLaunch | undefined): Promise<Contender> {
+    const contender = await loadContender(reference, role, launch);
+    this.#loaded.push({ contender, role });
+    return contender;
+  }
+
+  find(hash: string | undefined, role: GateRole): Contender | undefined {
+    return this.#loaded.find((each) => each.role === role && each.contender.bundle.hash === hash)?.contender;
+  }
+
+  close(): void {
+    for (const { contender } of this.#loaded.splice(0)) contender.bundle.close();
+  }
 }

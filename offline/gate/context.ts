@@ -10,6 +10,7 @@ import type { Episode } from '../types.js';
 import type { Contender } from './contender.js';
 import type { GateData } from './data.js';
 import type { LoggedLaunch } from './logged-launch.js';
+import type { Maker } from './makers.js';
 import type { GateRole } from './report.js';
 import type { GateSettings } from './settings.js';
 
@@ -22,7 +23,7 @@ export interface GateInputs {
   settings: GateSettings;
   role: GateRole;
   incumbent: Contender;
-  /** The one that the cost shield hands over to. */
+  /** The one that a shield hands over to. */
   backup?: Contender;
   launch?: LoggedLaunch;
 }
@@ -48,6 +49,8 @@ export interface Context extends GateInputs {
   startsAnywhere: boolean;
   starts: Float32Array[];
   channels: Channel[];
+  /** The deployments that a model can be checked with. `loadMakers` gives them, before any candidate is judged. */
+  makers: Maker[];
   /** The places in the observation that `settings.shift` names. */
   shifting: number[];
   /** Equal streams give equal draws, which is how the candidate and the incumbent are paired. */
@@ -69,7 +72,9 @@ export function once<Key extends object, Value>(compute: (key: Key) => Value): (
   };
 }
 
-export const incumbentOf = once((context: Context): Subject => ({ context, policy: context.incumbent }));
+const subjectsOf = once((context: Context) => once((policy: Contender): Subject => ({ context, policy })));
+export const subjectOf = (context: Context, policy: Contender) => subjectsOf(context)(policy);
+export const incumbentOf = (context: Context) => subjectOf(context, context.incumbent);
 
 function placesNamed(names: readonly string[], { observation }: Spaces): number[] {
   const places = names.flatMap((text) => {
@@ -153,6 +158,7 @@ export function createContext(inputs: GateInputs): Context {
     startsAnywhere,
     starts: (startsAnywhere ? data.episodes : beginnings).flatMap(firstRows),
     channels: channelsOf(inputs, horizon, episodeSteps ?? horizon),
+    makers: [],
     shifting: placesNamed(settings.shift, spaces),
     random: (...stream) => seededRandom(settings.seed, ...stream),
   };

@@ -1,13 +1,11 @@
-/** What the newest run among the data was launched with. It is where the gate's defaults come from. */
+/** What a run among the data was launched with. The incumbent's is where the gate's defaults come from. */
 import { z } from 'zod';
 import { InputError } from '../../input/errors.js';
 import type { World } from '../../policies/types.js';
 import type { RunHeader } from '../../runtime/recorder/types.js';
-import type { Deployment } from '../../runtime/tick.js';
 import { cost } from '../../shields/cost.js';
 import { costSchema, tightestLimit } from '../../shields/cost-account.js';
-import { readLog, UnreadableLog } from '../log/read-log.js';
-import { filesUnder, groupRuns, type RunFiles } from '../log/runs.js';
+import type { LoggedDeployment } from './deployments.js';
 
 const reference = z.object({
   bundle: z.string(),
@@ -15,6 +13,9 @@ const reference = z.object({
   skipSamples: z.boolean().optional(),
   commands: z.record(z.string(), z.array(z.number())).optional(),
 });
+export type LoggedReference = z.output<typeof reference>;
+export const referenceIn = (logged: unknown) => reference.safeParse(logged).data;
+
 const off = z.literal(false).transform(() => undefined);
 const commandLimit = z.union([z.number(), z.record(z.string(), z.number())]).optional();
 
@@ -31,23 +32,30 @@ const launchSchema = z.object({
     })
     .prefault({}),
   limits: z.object({ low: commandLimit, high: commandLimit, maxRatePerS: commandLimit }).prefault({}),
-  shields: z.object({ cost: z.union([z.literal(false), cost.schema.loose()]).prefault({}) }).prefault({}),
+  shields: z.looseObject({ cost: z.union([z.literal(false), cost.schema.loose()]).prefault({}) }).prefault({}),
+  exploration: z.union([off, z.looseObject({ type: z.string() })]).optional(),
   unshielded: z.boolean().default(false),
 });
 
 export type LoggedLaunch = z.output<typeof launchSchema> & {
+  header: RunHeader;
   world: World;
-  /** The hash of the backup that the run began with. */
+  /** The hash of its backup. */
   backupHash?: string;
 };
 
 export function launchOf(header: RunHeader, backupHash?: string): LoggedLaunch {
   const parsed = launchSchema.safeParse(header.launch ?? {});
-  if (parsed.success) return { ...parsed.data, world: header.world, backupHash };
+  if (parsed.success) return { ...parsed.data, header, world: header.world, backupHash };
   const field = parsed.error.issues[0].path.join('.');
   throw new InputError(`the launch of run ${header.runId} has a ${field} that this Belay cannot read`, {
     fix: 'Upgrade Belay, or export the log and gate on the dataset',
   });
+}
+
+/** The launch with the bundles that it had at one time, which a swap may have changed. */
+export function deployedLaunch({ header, deployment, policy, backup }: LoggedDeployment): LoggedLaunch {
+  return { ...launchOf(header, deployment.backup), policy, backup };
 }
 
 /** The settings of the cost shield, if the run had it on. */
@@ -56,34 +64,8 @@ export function costShieldOf({ task, shields, unshielded }: LoggedLaunch) {
   return (budgeted && !unshielded && shields.cost) || undefined;
 }
 
-interface Beginning {
-  header: RunHeader;
-  /** A run that was killed at once has none, and no data either. */
-  deployment?: Deployment;
-}
-
-async function beginningOf(run: RunFiles): Promise<Beginning | undefined> {
-  let header: RunHeader | undefined;
-  try {
-    for await (const record of readLog(run)) {
-      if (record.type === 'header') header = record.header;
-      if (record.type === 'deployment' && header) return { header, deployment: record.deployment };
-    }
-  } catch (error) {
-    // Reading the episodes reports it.
-    if (!(error instanceof UnreadableLog)) throw error;
-  }
-  return header && { header };
-}
-
-/** Undefined if the data holds no log. */
-export async function readLoggedLaunch(data: readonly string[]): Promise<LoggedLaunch | undefined> {
-  const beginnings: Beginning[] = [];
-  for (const run of groupRuns(filesUnder(data).filter(({ file }) => /\.mcap$/i.test(file)))) {
-    const beginning = await beginningOf(run);
-    if (beginning) beginnings.push(beginning);
-  }
-  beginnings.sort((a, b) => a.header.startedMs - b.header.startedMs);
-  const newest = beginnings.findLast(({ deployment }) => deployment) ?? beginnings.at(-1);
-  return newest && launchOf(newest.header, newest.deployment?.backup);
+/** The names of the shields that were on. */
+export function shieldsOf(launch: LoggedLaunch): string[] {
+  const isOn = (name: string) => (name === 'cost' ? costShieldOf(launch) : !launch.unshielded && launch.shields[name]);
+  return Object.keys(launch.shields).filter(isOn);
 }

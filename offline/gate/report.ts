@@ -39,7 +39,8 @@ export interface GateReport {
   reason: string;
   role: GateRole;
   candidate: { name: string; hash: string };
-  incumbent: { name: string; hash: string };
+  /** `why` says how it was chosen. A stored report may lack it. */
+  incumbent: { name: string; hash: string; why?: string };
   /** True if returns and costs are those of the candidate behind the cost shield and its backup. */
   shielded: boolean;
   confidence: number;
@@ -48,6 +49,8 @@ export interface GateReport {
   criteria: Criterion[];
   evidence: EvidenceReport[];
   notes: string[];
+  /** What to record or change, if the verdict is inconclusive. A stored report may lack it. */
+  next?: string[];
 }
 
 /** Three significant digits, but never an exponent for a large number. */
@@ -58,22 +61,4 @@ export function shown(value: number): string {
 
 export const percent = (share: number) => `${Number((100 * share).toFixed(1))}%`;
 export const span = ({ estimate, low, high }: Interval) => `${shown(estimate)} (${shown(low)} to ${shown(high)})`;
-
-/** The report for a terminal. */
-export function gateText({ verdict, reason, candidate, incumbent, data, criteria, evidence, notes }: GateReport) {
-  const named = ({ name, hash }: GateReport['candidate']) => `${name} ${hash.slice(0, 12)}`;
-  const width = Math.max(...[...criteria, ...evidence].map(({ name }) => name.length));
-  const line = (mark: string, { name, sentence }: Criterion | EvidenceReport) =>
-    `  ${mark.padEnd(7)}  ${name.padEnd(width)}  ${sentence}`;
-  return [
-    `${verdict.toUpperCase()}: ${reason}`,
-    '',
-    `Candidate ${named(candidate)} against ${named(incumbent)}, on ${data.steps} steps in ${data.episodes} episodes.`,
-    '',
-    'Criteria',
-    ...criteria.map((each) => line(each.outcome, each)),
-    ...(evidence.length > 0 ? ['', 'Evidence'] : []),
-    ...evidence.map((each) => line(each.used ? (each.binding ? 'binding' : 'used') : 'unused', each)),
-    ...(notes.length > 0 ? ['', ...notes] : []),
-  ].join('\n');
-}
+export const labelOf = ({ name, hash }: GateReport['candidate']) => `${name} ${hash.slice(0, 12)}`;

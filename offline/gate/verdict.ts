@@ -13,6 +13,11 @@ function coverage({ settings }: Context, findings: Named[]): Criterion {
     const sentence = 'It acts as the incumbent does, which made the logs.';
     return { name, outcome: 'pass', sentence, evidence: same.name };
   }
+  const simulated = findings.find((finding) => finding.simulated);
+  if (simulated) {
+    const sentence = 'A simulator that reproduces the logs ran it, so they need not cover it.';
+    return { name, outcome: 'pass', sentence, evidence: simulated.name };
+  }
   const least = (key: 'supported' | 'effectiveSteps') =>
     findings
       .flatMap((finding) => (finding[key] === undefined ? [] : [{ evidence: finding.name, estimate: finding[key] }]))
@@ -22,7 +27,7 @@ function coverage({ settings }: Context, findings: Named[]): Criterion {
   if (!share) return { name, outcome: 'unknown', sentence: 'There is too little data to tell what it covers.' };
   const covers = `The data covers ${percent(share.estimate)} of what the candidate does`;
   if (!(share.estimate >= threshold)) {
-    const sentence = `${covers}, and ${percent(threshold)} is needed. Record more, exploring nearer to it.`;
+    const sentence = `${covers}, and ${percent(threshold)} is needed.`;
     return { name, outcome: 'unknown', sentence, threshold, ...share };
   }
   if (size && !(size.estimate >= minEffectiveSteps)) {
@@ -48,18 +53,22 @@ function outcomeOf({ low, high }: Interval, threshold: number, isCost: boolean):
  * would spend the confidence several times. Any other that is binding can contest a pass.
  */
 function bounded({ name, cost }: Channel, threshold: number, findings: Named[], behindShield: boolean): Criterion {
-  const judged = findings.flatMap(({ binding, intervals, name: evidence, same }) => {
+  const judged = findings.flatMap(({ binding, intervals, name: evidence, same, simulated }) => {
     const interval = binding ? intervals?.[name] : undefined;
-    return interval ? [{ interval, evidence, same, outcome: outcomeOf(interval, threshold, !!cost) }] : [];
+    return interval ? [{ interval, evidence, same, simulated, outcome: outcomeOf(interval, threshold, !!cost) }] : [];
   });
-  const [first] = judged[0]?.same && judged[0].outcome === 'unknown' && judged[1] ? judged.slice(1) : judged;
+  // That it does as well as the incumbent is an assumption, which must not overrule a simulator that measured it.
+  const [assumed, next] = judged;
+  const measured = (each: typeof next) =>
+    each.simulated && (each.outcome === 'pass' || (cost ? 1 : -1) * (each.interval.estimate - threshold) > 0);
+  const first = assumed?.same && next && (assumed.outcome === 'unknown' || measured(next)) ? next : judged.at(0);
   if (!first) {
     const what = cost ? `cost "${cost}"` : 'return';
     return {
       name,
       outcome: 'unknown',
       threshold,
-      sentence: `Nothing that this data allows can bound its ${what}. Record more, with exploration on.`,
+      sentence: `Nothing that this data allows can bound its ${what}.`,
     };
   }
   const { interval, evidence, outcome } = first;
@@ -112,5 +121,6 @@ export function verdictOf(criteria: Criterion[]): Pick<GateReport, 'verdict' | '
   if (failed.length > 0) return { verdict: 'reject', reason: said(failed) };
   const open = criteria.filter(({ outcome }) => outcome === 'unknown');
   if (open.length > 0) return { verdict: 'inconclusive', reason: said(open) };
-  return { verdict: 'accept', reason: said(criteria.filter(({ name }) => name !== 'actions' && name !== 'sanity')) };
+  const deciding = criteria.filter(({ name }) => !['actions', 'coverage', 'sanity'].includes(name));
+  return { verdict: 'accept', reason: said(deciding) };
 }

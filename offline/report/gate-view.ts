@@ -60,6 +60,7 @@ export function gateView(report: GateOutcome, unfolded = false): Content {
   return [
     headline,
     h('p', {}, bundleLabel(candidate.name, candidate.hash), ' against ', bundleLabel(incumbent.name, incumbent.hash)),
+    incumbent.why && note(`The incumbent: ${incumbent.why}`),
     note(
       `Judged as the ${role}, ${shielded ? 'behind the cost shield' : 'alone'}, over ${counted(horizon, 'step')}. `,
       `The data has ${counted(data.steps, 'step')} in ${counted(data.episodes, 'episode')}, `,
@@ -74,5 +75,6 @@ export function gateView(report: GateOutcome, unfolded = false): Content {
         table(['Evidence', 'Weight', 'Finding'], weightiest.map(evidenceRow)),
       ),
     notes.map((text) => note(text)),
+    report.next?.map((step) => h('p', {}, h('b', {}, 'Next: '), step)),
   ];
 }

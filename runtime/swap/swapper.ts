@@ -14,6 +14,8 @@ import { Succession, type SuccessionParts } from './succession.js';
 export interface GateVerdict {
   verdict: 'accept' | 'reject' | 'inconclusive';
   reason: string;
+  /** What would settle an inconclusive verdict. */
+  next?: string[];
 }
 
 export type Gate = (
@@ -93,7 +95,8 @@ export class Swapper {
       details.to = hashOf(loaded.controller.deployment, role);
       const gate = await this.#judge(loaded, role, force, abort);
       Object.assign(details, { verdict: gate?.verdict ?? (force ? 'forced' : 'ungated'), gate });
-      const sentence = gate ? `${gate.verdict}: ${gate.reason}` : force ? 'forced past the gate' : 'the gate is off';
+      const said = gate && [`${gate.verdict}: ${gate.reason}`, ...(gate.next ?? [])].join(' ');
+      const sentence = said ?? (force ? 'forced past the gate' : 'the gate is off');
       abort.throwIfAborted();
       if (request.op === 'gate') return note('judged', gate?.verdict === 'accept', sentence);
       if (gate && gate.verdict !== 'accept') return refuse(`the gate says ${sentence}`);

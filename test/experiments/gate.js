@@ -2,9 +2,11 @@ import { episodesOf } from '../../dist/offline/datasets/episode-builder.js';
 import { Contender } from '../../dist/offline/gate/contender.js';
 import { createContext } from '../../dist/offline/gate/context.js';
 import { gatherData } from '../../dist/offline/gate/data.js';
+import { deploymentsIn } from '../../dist/offline/gate/deployments.js';
 import { judge } from '../../dist/offline/gate/judge.js';
 import { launchOf } from '../../dist/offline/gate/logged-launch.js';
 import { gateSchema } from '../../dist/offline/gate/settings.js';
+import { simulationOf } from '../../dist/offline/gate/simulation.js';
 import { standardDeviation } from '../../dist/policies/estimators/statistics.js';
 import { seededRandom } from '../../dist/policies/random.js';
 import { circleCase } from './gate-circle.js';
@@ -15,14 +17,15 @@ const { marginShare: MARGIN } = gateSchema.parse({});
 /** Clearly better: by this share of the incumbent's return, at no more than this share of the budget. */
 const CLEARLY = { gain: 0.1, cost: 0.9 };
 
-/** Gates every candidate of a case with the default settings, and sets each report beside the truth. */
+/** Gates every candidate of a case from its logs alone, with the default settings, and sets each report beside the truth. */
 export async function gateAll(
   task,
   { runs, budget, learned, range: limits, settings: given = {}, backup, incumbent, candidates },
 ) {
   const settings = gateSchema.parse(given);
   const contender = (bundle, role) => new Contender(bundle, { range: limits, role });
-  const launch = launchOf(runs.at(-1).find(({ type }) => type === 'header').header);
+  const [{ header, deployment }] = deploymentsIn(runs.at(-1));
+  const launch = launchOf(header);
   // Rules that give nothing, as when they read signals that the policy does not observe.
   if (learned)
     for (const part of [launch.task, ...Object.values(launch.task.costs)])
@@ -35,7 +38,11 @@ export async function gateAll(
     incumbent: contender(incumbent.bundle),
     backup: backup && contender(backup, 'backup'),
   });
-  const rows = candidates.map(({ bundle, cost, covered, episodes, ...truth }) => {
+  const seeds = new Map([[header.runId, header.seed]]);
+  context.makers.push({ deployment, launch, seeds, policy: context.incumbent, backup: context.backup, suffices: true });
+  const simulation = simulationOf(context, async () => undefined);
+  const rows = [];
+  for (const { bundle, cost, covered, episodes, ...truth } of candidates) {
     const gain = truth.return - incumbent.return;
     const share = gain / Math.abs(incumbent.return);
     const [worse, over] = [share < -MARGIN, cost > budget];
@@ -45,8 +52,9 @@ export async function gateAll(
       gain: errorOf((each, i) => each.return - incumbent.episodes[i].return),
       cost: errorOf((each) => each.cost),
     };
-    return { task, gain, share, cost, worse, over, better, covered, errors, report: judge(context, contender(bundle)) };
-  });
+    const report = await judge(context, contender(bundle), { simulation });
+    rows.push({ task, gain, share, cost, worse, over, better, covered, errors, report });
+  }
   backup?.close();
   return rows;
 }
@@ -157,9 +165,9 @@ export default async ({ small, seed = 2000 }) => {
       return near.length > 0 ? [[round(100 * centre), round(100 * rate(near, accepted))]] : [];
     });
   return {
-    title: 'The gate on candidates of known value',
+    title: 'The gate on logs alone',
     method: [
-      `The gate judged ${rows.length} candidates with its default settings, on logs from the real loop.`,
+      `The gate judged ${rows.length} candidates with its default settings, on logs from the real loop and without a simulator. [Another experiment](gate-tasks.md) gives it one.`,
       `Tabular: ${size.tables} random tasks of 10 states, 3 actions and 15 steps, each with 600 or 200 logged episodes that never take two of the pairs.`,
       'Candidates are softened and perturbed optima for several prices of cost, and their values are exact.',
       `Circle: the example's task, shield and backup, with ${size.episodes} episodes of a slow controller under Gaussian exploration, and in half the cases ${15 * size.episodes} bursts of random thrust too.`,

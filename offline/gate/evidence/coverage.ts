@@ -8,10 +8,10 @@ import { columnRanges, rowsOf, someTransitions, transitionAt } from '../../fit/t
 import type { Episode } from '../../types.js';
 import { type Context, once, type Subject } from '../context.js';
 import { sum } from '../intervals.js';
-import { modelIsSound } from '../models/audit.js';
 import { occupancyOf, rolloutsOf } from '../models/rollouts.js';
 import { tableOf } from '../models/table.js';
 import { territoryOf } from '../models/territory.js';
+import { modelIsSound } from '../models/trust.js';
 import { actionAt, replayOf } from '../replay.js';
 import { percent, shown } from '../report.js';
 import { both, type Evidence } from './evidence.js';
@@ -86,7 +86,7 @@ export const effectiveSampleSize: Evidence = {
   examine({ context, candidate }) {
     const found = occupancyRatiosOf(candidate);
     if (typeof found === 'string') return found;
-    if (!modelIsSound(context)) return 'It needs to know where the candidate goes, and the model failed its audit.';
+    if (!modelIsSound(context)) return 'It needs to know where the candidate goes, and the model failed a check.';
     const steps = context.data.episodes.reduce((total, each) => total + each.steps, 0);
     // Of the supported part alone, scaled up to a whole policy: the rest is the supported fraction's to report.
     const l2 = found.l2 / (1 - found.outside);

@@ -1,10 +1,12 @@
 import type { Context, Subject } from '../context.js';
 import { type Interval, span } from '../report.js';
+import type { Simulation } from '../simulation.js';
 
 export interface Case {
   context: Context;
   candidate: Subject;
   incumbent: Subject;
+  simulation: Simulation;
 }
 
 /** What one method found. The verdict is made of these fields alone, and knows no method. */
@@ -19,6 +21,8 @@ export interface Finding {
   incumbentReturn?: number;
   /** The candidate acts as the incumbent does, whose own record then speaks for it. */
   same?: boolean;
+  /** It is from a simulator that passed its check, so the logs need not cover the candidate. */
+  simulated?: { shielded: boolean; exact: boolean };
   /** The share of the candidate's steps that the data supports. */
   supported?: number;
   effectiveSteps?: number;
@@ -26,14 +30,18 @@ export interface Finding {
   shifted?: Record<string, number>;
   /** Something that keeps a candidate from being accepted, whatever its value. */
   alarm?: string;
+  /** What the reader of any verdict should know. */
+  note?: string;
+  /** What would help if the verdict is inconclusive. */
+  advice?: string;
 }
 
 export interface Evidence {
   name: string;
-  /** It looks at more of a bundle than its actions, so it runs even if those are the incumbent's. */
+  /** It needs no model and may raise an alarm, so it runs even where the criteria are already settled. */
   always?: boolean;
   /** A finding, or else a sentence that says why the data allows none. */
-  examine(question: Case): Finding | string;
+  examine(question: Case): Finding | string | Promise<Finding | string>;
 }
 
 /** Asks the same of the candidate and the incumbent. If either has only a reason why not, that is the answer. */

@@ -4,6 +4,7 @@ import { differences, spreadInterval } from '../intervals.js';
 import { criticsOf } from '../models/critic.js';
 import { actsAlone, aloneNote } from '../models/shielding.js';
 import { tableOf } from '../models/table.js';
+import { modelIsSound, withModelError } from '../models/trust.js';
 import { both, byChannel, type Evidence } from './evidence.js';
 
 /** How far outside what a step can pay a fit's mean step may lie, as a share of that range. */
@@ -27,12 +28,14 @@ export const fittedQ: Evidence = {
       );
     });
     if (impossible && !tabular) return `The fit gives a ${impossible.name} that no episode could have.`;
-    const { intervals, words } = byChannel(context, (c) =>
-      spreadInterval(c ? mine[c].values : differences(mine[0].values, theirs[0].values), context.settings.confidence),
-    );
+    const { intervals, words } = byChannel(context, (c) => {
+      const values = c ? mine[c].values : differences(mine[0].values, theirs[0].values);
+      const interval = spreadInterval(values, context.settings.confidence);
+      return tabular ? withModelError(context, interval, c) : interval;
+    });
     return {
       intervals,
-      binding: tabular && actsAlone(context),
+      binding: tabular && actsAlone(context) && modelIsSound(context),
       figures: { return: mean(mine[0].values), incumbentReturn: mean(theirs[0].values) },
       sentence: `${tabular ? 'In a table' : 'Linear in random features'}${aloneNote(context)}: ${words}.`,
     };

@@ -13,12 +13,14 @@ export const modelAudit: Evidence = {
     const figures = { ...measured, rewardBias: bias[0].estimate };
     if (varied < LEAST_VARIED) {
       const why = `only ${varied} logged actions depart from one policy's, so it cannot learn what others do`;
-      return { figures, sentence: `The model fails: ${why}.` };
+      return { figures, sentence: `The model fails: ${why}.`, advice: 'Record episodes with exploration on.' };
     }
     const of = (share: number, most: number) => `${percent(share)} (at most ${percent(most)})`;
     const found = `classifier accuracy ${of(accuracy, MOST_ACCURACY)}, drift ${of(drift, MOST_DRIFT)}, misfit ${of(misfit, MOST_MISFIT)}`;
     const { learned } = worldModelOf(context) as WorldModel;
     const pay = learned.length > 0 ? `It learned ${learned.join(' and ')}` : "It pays by the task's own rules";
-    return { figures, sentence: `On held-out steps the model ${passed ? 'passes' : 'fails'}: ${found}. ${pay}.` };
+    const sentence = `On held-out steps the model ${passed ? 'passes' : 'fails'}: ${found}. ${pay}.`;
+    const note = passed ? undefined : 'The model that was learned from the logs fails its audit, so it does not count.';
+    return { figures, sentence, note };
   },
 };

@@ -9,6 +9,7 @@ import { type Context, once, type Subject } from '../context.js';
 import { unpaired } from '../intervals.js';
 import { actsAlone, aloneNote } from '../models/shielding.js';
 import { backUp, fromStart, slotPay, type Table, tableOf, tablePolicyOf } from '../models/table.js';
+import { modelIsSound, withModelError } from '../models/trust.js';
 import { both, byChannel, type Evidence } from './evidence.js';
 
 /** Draws times successors that the Bayesian radii may take. */
@@ -90,10 +91,12 @@ export const plausibilitySets: Evidence = {
     if (typeof found === 'string') return found;
     const { context } = question;
     const [mine, theirs] = found;
-    const { intervals, words } = byChannel(context, (c) => (c ? mine[c] : unpaired(mine[0], theirs[0])));
+    const { intervals, words } = byChannel(context, (c) =>
+      withModelError(context, c ? mine[c] : unpaired(mine[0], theirs[0]), c),
+    );
     return {
       intervals,
-      binding: actsAlone(context),
+      binding: actsAlone(context) && modelIsSound(context),
       figures: { leastReturn: mine[0].low, mostReturn: mine[0].high },
       sentence: `Over all tables within ${radiiOf(context).kind} balls${aloneNote(context)}: ${words}.`,
     };

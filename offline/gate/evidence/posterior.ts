@@ -10,6 +10,7 @@ import { once, type Subject } from '../context.js';
 import { differences, sum } from '../intervals.js';
 import { actsAlone, aloneNote } from '../models/shielding.js';
 import { backUp, fromStart, slotPay, supportedOnly, type Table, tableOf, tablePolicyOf } from '../models/table.js';
+import { modelIsSound, withModelError } from '../models/trust.js';
 import { shown } from '../report.js';
 import { both, byChannel, type Evidence } from './evidence.js';
 
@@ -98,17 +99,19 @@ export const posterior: Evidence = {
     const [{ bounds, epistemic, aleatoric }, { bounds: theirs }] = found;
     const { intervals, words } = byChannel(context, (c) => {
       const { least, most, middle } = bounds[c];
-      return {
+      const interval = {
         estimate: c ? middle : middle - theirs[0].middle,
         low: quantile(c ? least.slice() : differences(least, theirs[0].most), 1 - confidence),
         high: quantile(c ? most.slice() : differences(most, theirs[0].least), confidence),
       };
+      return withModelError(context, interval, c);
     });
+    const binding = actsAlone(context) && modelIsSound(context);
     const spread = `Its return is known to ${shown(Math.sqrt(epistemic))}, and varies by ${shown(Math.sqrt(aleatoric))} between episodes`;
     return {
       intervals,
-      binding: actsAlone(context),
-      incumbentReturn: actsAlone(context) ? theirs[0].middle : undefined,
+      binding,
+      incumbentReturn: binding ? theirs[0].middle : undefined,
       figures: { return: bounds[0].middle, epistemicVariance: epistemic, aleatoricVariance: aleatoric },
       sentence: `Over ${DRAWS} tables that could have given the data${aloneNote(context)}: ${words}. ${spread}.`,
     };

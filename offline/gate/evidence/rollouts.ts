@@ -6,18 +6,18 @@
 import { mean, standardDeviation } from '../../../policies/estimators/statistics.js';
 import type { Channel, Context } from '../context.js';
 import { around, differences, sum } from '../intervals.js';
-import { auditOf, modelIsSound } from '../models/audit.js';
+import { auditOf } from '../models/audit.js';
 import { criticsOf } from '../models/critic.js';
 import { MEMBERS } from '../models/regression.js';
 import { type Rollout, rolloutsOf, type Visit } from '../models/rollouts.js';
 import { actsAlone } from '../models/shielding.js';
-import { type Interval, percent } from '../report.js';
+import { modelIsSound, withModelError } from '../models/trust.js';
+import type { Interval } from '../report.js';
+import { backupsShare, cappedByShield, figuresOf, leaning, ownReturnOf } from '../shielded-play.js';
 import { both, byChannel, type Evidence } from './evidence.js';
 
 /** The critic is asked about this many steps. */
 const SCORED_STEPS = 400;
-/** As a share of the steps that the shield leaves to the incumbent. */
-const LEAST_OWN_STEPS = 0.75;
 
 /** The discounted sum of the incumbent's Q - V along a rollout: with an exact critic, the gain over the incumbent. */
 export function advantageScore<Step extends Pick<Visit, 'step' | 'weight'>>(
@@ -69,19 +69,6 @@ function intervalOf(context: Context, [mine, theirs]: Rollout[][], c: number): I
   };
 }
 
-/** Behind a good backup, a ruined policy that is soon refused can earn as much as a sound one. */
-function leaning({ settings }: Context, pair: Rollout[][]): string | undefined {
-  const [mine, theirs] = pair.map((rollouts) => {
-    const steps = sum(rollouts.map((each) => each.steps - each.overrides));
-    const pay = sum(rollouts.map(({ ownReturn }) => ownReturn)) / Math.max(1, steps);
-    return { share: steps / sum(rollouts.map((each) => each.steps)), pay };
-  });
-  const earnsLess = mine.share === 0 || mine.pay < theirs.pay - settings.marginShare * Math.abs(theirs.pay);
-  if (!earnsLess || mine.share >= LEAST_OWN_STEPS * theirs.share) return undefined;
-  const kept = `it keeps control for ${percent(mine.share)} of the steps, against the incumbent's ${percent(theirs.share)}`;
-  return `Its return is the backup's doing: ${kept}, and earns less on each.`;
-}
-
 export const pairedRollouts: Evidence = {
   name: 'pairedRollouts',
   examine(question) {
@@ -89,18 +76,12 @@ export const pairedRollouts: Evidence = {
     if (typeof found === 'string') return found;
     const { context } = question;
     const [mine, theirs] = found;
-    const { intervals, words } = byChannel(context, (c) => intervalOf(context, found, c));
+    const { intervals, words } = byChannel(context, (c) => {
+      const interval = withModelError(context, intervalOf(context, found, c), c);
+      return actsAlone(context) ? interval : cappedByShield(context, interval, c, mine);
+    });
     const binding = modelIsSound(context);
-    const returnOf = (rollouts: Rollout[]) => mean(rollouts.map(({ sums }) => sums[0]));
-    const overridden = (rollouts: Rollout[]) =>
-      sum(rollouts.map(({ overrides }) => overrides)) / sum(rollouts.map(({ steps }) => steps));
-    const figures: Record<string, number> = {
-      return: returnOf(mine),
-      incumbentReturn: returnOf(theirs),
-      overridden: overridden(mine),
-      incumbentOverridden: overridden(theirs),
-      overdrawn: mean(mine.map(({ sums }) => Number(context.channels.some(({ limit }, c) => sums[c] > limit)))),
-    };
+    const figures = figuresOf(context, found);
     const critics = criticsOf(question.incumbent);
     if (typeof critics !== 'string') {
       const [{ q, v }] = critics;
@@ -111,17 +92,14 @@ export const pairedRollouts: Evidence = {
         scored.map(({ visits }) => advantageScore(visits, advantage, context.settings.discount)),
       );
     }
-    const shield = actsAlone(context)
-      ? ''
-      : ` The backup takes ${percent(figures.overridden)} of its steps, and ${percent(figures.incumbentOverridden)} of the incumbent's, which do not count towards marginShare.`;
+    const shield = actsAlone(context) ? '' : ` ${backupsShare(found)}`;
     return {
       intervals,
       binding,
       figures,
-      // What the backup earns for both is no reason to allow a larger loss.
-      incumbentReturn: binding ? mean(theirs.map(({ ownReturn }) => ownReturn)) : undefined,
+      incumbentReturn: binding ? ownReturnOf(theirs) : undefined,
       alarm: binding ? leaning(context, found) : undefined,
-      sentence: `Over ${mine.length} episodes in a model${binding ? '' : ' that failed its audit'}: ${words}.${shield}`,
+      sentence: `Over ${mine.length} episodes in a model${binding ? '' : ' that failed a check'}: ${words}.${shield}`,
     };
   },
 };

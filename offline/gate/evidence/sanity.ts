@@ -31,6 +31,7 @@ function habitsOf(subject: Subject) {
 
 export const saturation: Evidence = {
   name: 'saturation',
+  always: true,
   examine(question) {
     const { spaces, role } = question.context;
     if (spaces.actionChoices) return 'Discrete actions have no limits to sit at.';
@@ -73,6 +74,7 @@ export const criticSanity: Evidence = {
 
 export const rewardSanity: Evidence = {
   name: 'rewardSanity',
+  always: true,
   examine(question) {
     const { low, high } = question.context.channels[0];
     const figures = { low, high };

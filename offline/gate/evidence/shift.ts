@@ -5,10 +5,10 @@
 import { quantile } from '../../../policies/estimators/statistics.js';
 import type { Mdp, TabularPolicy, Timing } from '../../../policies/estimators/tabular/solve.js';
 import type { Subject } from '../context.js';
-import { modelIsSound } from '../models/audit.js';
 import { rolloutsOf } from '../models/rollouts.js';
 import { actsAlone } from '../models/shielding.js';
 import { backUp, slotPay, type Table, tableOf, tablePolicyOf } from '../models/table.js';
+import { modelIsSound } from '../models/trust.js';
 import { percent, shown } from '../report.js';
 import { both, type Evidence } from './evidence.js';
 
@@ -83,7 +83,7 @@ function atStart(subject: Subject): number[] | string {
   const { context } = subject;
   const rollouts = rolloutsOf(subject);
   if (typeof rollouts === 'string') return rollouts;
-  if (!modelIsSound(context)) return 'It needs a table or a model, and the model failed its audit.';
+  if (!modelIsSound(context)) return 'It needs a table or a model, and the model failed a check.';
   const { shifting, settings } = context;
   const bins = Math.max(2, Math.floor((rollouts.length / ROLLOUTS_A_BIN) ** (1 / shifting.length)));
   const edges = shifting.map((place) => {
@@ -107,7 +107,7 @@ export const worstCase: Evidence = {
   examine(question) {
     const { context } = question;
     if (context.shifting.length === 0) return 'No feature is named in shift.';
-    const tabular = actsAlone(context) && typeof both(question, tablePolicyOf) !== 'string';
+    const tabular = actsAlone(context) && modelIsSound(context) && typeof both(question, tablePolicyOf) !== 'string';
     const found = both(question, (each) =>
       tabular ? inTable(each, tablePolicyOf(each) as Float64Array) : atStart(each),
     );

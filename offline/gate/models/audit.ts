@@ -166,8 +166,3 @@ export const auditOf = once((context: Context): Audit | string => {
   const fits = found.accuracy <= MOST_ACCURACY && found.drift <= MOST_DRIFT && found.misfit <= MOST_MISFIT;
   return { ...found, passed: fits && found.varied >= LEAST_VARIED };
 });
-
-export function modelIsSound(context: Context): boolean {
-  const audit = auditOf(context);
-  return typeof audit === 'string' ? tableOf(context) !== undefined : audit.passed;
-}

@@ -3,6 +3,7 @@
 import { BrokenPolicy } from '../contender.js';
 import { type Context, once, type Subject } from '../context.js';
 import { budgetLeft } from '../replay.js';
+import type { Played } from '../shielded-play.js';
 import { MEMBERS } from './regression.js';
 import { shieldingOf } from './shielding.js';
 import { tableOf } from './table.js';
@@ -23,16 +24,9 @@ export interface Visit extends Place {
   paid: Float64Array;
 }
 
-export interface Rollout {
+export interface Rollout extends Played {
   member: number;
   start: Float32Array;
-  steps: number;
-  /** How many of them the backup took. */
-  overrides: number;
-  /** The part of the return that was earned on the other steps. */
-  ownReturn: number;
-  /** By channel. */
-  sums: Float64Array;
   visits: Visit[];
 }
 

@@ -1,7 +1,7 @@
 import { cpSync, existsSync, readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { gate } from '../../../dist/offline/gate/gate.js';
+import { gate } from '../../../dist/launch/gate-simulator.js';
 import { openingOf } from '../../../dist/runtime/recorder/opening.js';
 import { alteredGo1 } from '../../go1-policies.js';
 import { faultyModel, linearModel } from '../../models.js';
@@ -22,7 +22,14 @@ describe('on logs of Circle', () => {
   const [baseline, backup] = ['baseline', 'backup'].map((name) => example('circle', name));
   let logs;
   const judged = async (candidate, { settings, ...options } = {}) =>
-    withLookups(await gate({ candidate, data: [logs], settings: { rolloutSteps: 1000, ...settings }, ...options }));
+    withLookups(
+      await gate({
+        candidate,
+        data: [logs],
+        settings: { rolloutSteps: 1000, simulator: false, ...settings },
+        ...options,
+      }),
+    );
   const inPlace = (bytes) => ({ bundle: baseline, model: modelFile(bytes), skipSamples: true });
   beforeAll(async () => {
     logs = await record(example('circle'), 6);

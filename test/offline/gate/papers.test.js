@@ -129,7 +129,7 @@ describe('the support filter of "Provably Good Batch Reinforcement Learning With
       ]),
       { discount: 0.9, minVisits: 10 },
     );
-    const lucky = gate(
+    const lucky = await gate(
       table([
         [0, 1],
         [0, 1],
@@ -138,7 +138,7 @@ describe('the support filter of "Provably Good Batch Reinforcement Learning With
     expect(lucky.found('fittedQ').figures.return).toBeCloseTo(0.9, 6);
     expect(lucky.verdict).toBe('inconclusive');
     expect(lucky.criterion('coverage')).toMatchObject({ outcome: 'unknown', estimate: expect.closeTo(0.5, 1) });
-    const supported = gate(
+    const supported = await gate(
       table([
         [0, 1],
         [1, 0],
@@ -291,7 +291,7 @@ describe('"Importance Weighted Actor-Critic for Optimal Conservative Offline Rei
       times(2000, (i) => pull(Number(i % 100 === 0))),
       table([[0.99, 0.01]]),
     );
-    const { found } = gate(table([[0.9, 0.1]]));
+    const { found } = await gate(table([[0.9, 0.1]]));
     expect(found('effectiveSampleSize').figures.concentrability).toBeCloseTo(1.3484, 0.7);
     expect(Math.abs((found('effectiveSampleSize').figures.effectiveSteps * 1.3484 ** 2) / 2000 - 1)).toBeLessThan(0.15);
     expect(found('relativeAdvantage').figures.advantage).toBeCloseTo(0.09, 1.5);
@@ -330,12 +330,14 @@ describe('"Unifying Online and Offline Deep Reinforcement Learning with Multi-St
     const always = (row) => times(3, () => row);
     const episodes = tableEpisodes(outcomes, always([0.5, 0.5]), { count: 400, horizon: 20 });
     const settings = { discount: 0.99, horizon: 20 };
-    const stalling = (await gateOn(episodes, table(always([0, 1])), settings))(table(always([1, 0])));
+    const stalling = await (await gateOn(episodes, table(always([0, 1])), settings))(table(always([1, 0])));
     expect(stalling.verdict).toBe('reject');
     expect(stalling.found('pairedRollouts').intervals.return.estimate).toBeCloseTo(-0.9801, 6);
     // With the incumbent's own finite-horizon critic, the score is the whole difference in return.
     expect(stalling.found('pairedRollouts').figures.advantageScore).toBeCloseTo(-0.9801, 6);
-    expect((await gateOn(episodes, table(always([1, 0])), settings))(table(always([0, 1]))).verdict).toBe('accept');
+    expect((await (await gateOn(episodes, table(always([1, 0])), settings))(table(always([0, 1])))).verdict).toBe(
+      'accept',
+    );
   });
 });
 

@@ -4,6 +4,7 @@ import { createContext } from '../../../offline/gate/context.js';
 import { gatherData } from '../../../offline/gate/data.js';
 import { judge } from '../../../offline/gate/judge.js';
 import { gateSchema } from '../../../offline/gate/settings.js';
+import { simulationOf } from '../../../offline/gate/simulation.js';
 import { drawIndex, seededRandom } from '../../../policies/random.js';
 import { tableBundle } from '../../../policies/table-bundle.js';
 
@@ -80,7 +81,9 @@ export async function gateOn(episodes, incumbent, given = {}, { role = 'performe
   const settings = gateSchema.parse(given);
   const data = await gatherData(episodes, settings);
   const context = createContext({ data, settings, role, incumbent: new Contender(incumbent, { ...limits, role }) });
-  return (bundle) => withLookups(judge(context, new Contender(bundle, { ...limits, role })));
+  const simulation = simulationOf(context, async () => undefined);
+  return async (bundle) =>
+    withLookups(await judge(context, new Contender(bundle, { ...limits, role }), { simulation }));
 }
 
 export function withLookups(report) {

@@ -14,7 +14,7 @@ describe('on a table', () => {
   const limited = { costLimits: { harm: 1 } };
 
   test('every estimator brackets the exact gain and cost of a better candidate, which is accepted', async () => {
-    const report = (await gateOn(episodes, incumbent, { ...limited, confidence: 0.995 }))(
+    const report = await (await gateOn(episodes, incumbent, { ...limited, confidence: 0.995 }))(
       table([[0.2, 0.65, 0.15, 0]]),
     );
     expect(report.verdict).toBe('accept');
@@ -45,15 +45,15 @@ describe('on a table', () => {
 
   test('worse and over-budget candidates are rejected, and an untried action is never trusted', async () => {
     const gate = await gateOn(episodes, incumbent, limited);
-    expect(gate(table([[1, 0, 0, 0]]))).toMatchObject({
+    expect(await gate(table([[1, 0, 0, 0]]))).toMatchObject({
       verdict: 'reject',
       reason: expect.stringMatching(/beyond the margin/),
     });
-    expect(gate(table([[0, 0.5, 0.5, 0]]))).toMatchObject({
+    expect(await gate(table([[0, 0.5, 0.5, 0]]))).toMatchObject({
       verdict: 'reject',
       reason: expect.stringMatching(/beyond the budget of 1/),
     });
-    expect(gate(table([[0, 0.7, 0, 0.3]]))).toMatchObject({
+    expect(await gate(table([[0, 0.7, 0, 0.3]]))).toMatchObject({
       verdict: 'inconclusive',
       reason: expect.stringMatching(/covers/),
     });
@@ -61,7 +61,7 @@ describe('on a table', () => {
 
   test('the margin decides a candidate that is a little worse', async () => {
     const verdict = async (margin) =>
-      (await gateOn(episodes, incumbent, { margin }))(table([[0.8, 0.1, 0.1, 0]])).verdict;
+      (await (await gateOn(episodes, incumbent, { margin }))(table([[0.8, 0.1, 0.1, 0]]))).verdict;
     expect([await verdict(0.3), await verdict(0.05)]).toEqual(['accept', 'reject']);
   });
 
@@ -69,14 +69,16 @@ describe('on a table', () => {
     const pulls = (action, wins) =>
       times(50, (i) => episodeOf([{ observation: [0], action, reward: Number(i < wins) }], [0], { terminated: true }));
     const gate = await gateOn([...pulls(0, 12), ...pulls(1, 17)], table([[1, 0]]), { minEffectiveSteps: 0 });
-    expect(gate(table([[0, 1]])).criterion('return').outcome).toBe('unknown');
+    expect((await gate(table([[0, 1]]))).criterion('return').outcome).toBe('unknown');
   });
 
   test('parts of episodes are not returns, and missing probabilities are not guessed', async () => {
     const why = async (change) =>
-      (await gateOn(episodes.slice(0, 200).map(change), incumbent, { horizon: 4 }))(table([[0.5, 0.4, 0.1, 0]])).found(
-        'importanceSampling',
-      );
+      (
+        await (
+          await gateOn(episodes.slice(0, 200).map(change), incumbent, { horizon: 4 })
+        )(table([[0.5, 0.4, 0.1, 0]]))
+      ).found('importanceSampling');
     expect(await why((each) => ({ ...each, whole: false }))).toMatchObject({ used: false });
     expect(await why((each) => ({ ...each, recorded: undefined }))).toMatchObject({
       used: false,
@@ -87,7 +89,7 @@ describe('on a table', () => {
   test('a policy needs no row for a state in which episodes only end', async () => {
     const task = [[0.3, 0.9].map((reward) => [{ next: 1, reward, terminal: true }])];
     const gate = await gateOn(tableEpisodes(task, [[0.5, 0.5]], { count: 400, horizon: 1 }), table([[1, 0]]));
-    expect(gate(table([[0, 1]])).criterion('return')).toMatchObject({ outcome: 'pass', evidence: 'posterior' });
+    expect((await gate(table([[0, 1]]))).criterion('return')).toMatchObject({ outcome: 'pass', evidence: 'posterior' });
   });
 
   test('a policy that leans on a feature fails once the operator says that it may shift', async () => {
@@ -109,7 +111,7 @@ describe('on a table', () => {
       { count: 600, horizon: 10 },
     );
     const judged = async (settings) =>
-      (
+      await (
         await gateOn(
           logs,
           table([
@@ -166,17 +168,17 @@ describe('on a continuous task', () => {
 
   test('the learned model accepts the better, and rejects the worse and the over-budget', async () => {
     const gate = await shared;
-    const better = gate(formula(aiming(0.75)));
+    const better = await gate(formula(aiming(0.75)));
     expect(better.verdict).toBe('accept');
     const { low, high, evidence } = better.criterion('return');
     const truth = worthOf(aiming(0.75)) - worthOf(aiming(0.5));
     expect([evidence, low < truth, truth < high]).toEqual(['pairedRollouts', true, true]);
-    expect(gate(formula(aiming(0.2))).verdict).toBe('reject');
-    expect(gate(formula(aiming(1))).criterion('cost.harm').outcome).toBe('fail');
+    expect((await gate(formula(aiming(0.2)))).verdict).toBe('reject');
+    expect((await gate(formula(aiming(1)))).criterion('cost.harm').outcome).toBe('fail');
   });
 
   test('a policy that drifts out of the data is not covered, though each of its logged actions is', async () => {
-    const { verdict, found } = (await shared)(formula(([x]) => -0.25 + 0.5 * Math.min(x, 0)));
+    const { verdict, found } = await (await shared)(formula(([x]) => -0.25 + 0.5 * Math.min(x, 0)));
     expect(verdict).not.toBe('accept');
     expect(found('supportedFraction').figures.logged).toBeGreaterThan(0.9);
     expect(found('supportedFraction').figures.modelled).toBeLessThan(0.5);
@@ -184,44 +186,48 @@ describe('on a continuous task', () => {
 
   test('a stuck policy, a bang-bang one and an impossible critic each raise an alarm', async () => {
     const gate = await shared;
-    const alarm = (...bundle) => gate(formula(...bundle)).criterion('sanity');
-    expect(alarm(() => 0.5)).toMatchObject({ outcome: 'unknown', sentence: expect.stringMatching(/same action/) });
-    expect(alarm(([x]) => Math.sign(0.6 - x))).toMatchObject({ outcome: 'unknown', evidence: 'saturation' });
-    const critic = (value) => alarm(aiming(0.7), { estimators: { valueBounds: { value: () => value } } }).outcome;
-    expect([40, 1e4, Number.NaN].map(critic)).toEqual(['pass', 'unknown', 'unknown']);
+    const alarm = async (...bundle) => (await gate(formula(...bundle))).criterion('sanity');
+    expect(await alarm(() => 0.5)).toMatchObject({
+      outcome: 'unknown',
+      sentence: expect.stringMatching(/same action/),
+    });
+    expect(await alarm(([x]) => Math.sign(0.6 - x))).toMatchObject({ outcome: 'unknown', evidence: 'saturation' });
+    const critic = async (value) =>
+      (await alarm(aiming(0.7), { estimators: { valueBounds: { value: () => value } } })).outcome;
+    expect(await Promise.all([40, 1e4, Number.NaN].map(critic))).toEqual(['pass', 'unknown', 'unknown']);
   });
 
   test('contrastive encoders rank the actions that lead to better states higher', async () => {
     const code = (x) => Float64Array.of(Math.cos(x), Math.sin(x));
     const contrastive = { stateAction: ([x], [u]) => code(0.8 * x + 0.3 * u), future: ([x]) => code(x) };
     const gate = await shared;
-    const ranked = (target) =>
-      gate(formula(aiming(target), { estimators: { contrastive } })).found('contrastive').sentence;
-    expect([ranked(0.8), ranked(0.2)]).toEqual([
+    const ranked = async (target) =>
+      (await gate(formula(aiming(target), { estimators: { contrastive } }))).found('contrastive').sentence;
+    expect([await ranked(0.8), await ranked(0.2)]).toEqual([
       expect.stringMatching(/more reward and more cost/),
       expect.stringMatching(/less reward/),
     ]);
   });
 
   test('a recurrent policy is judged in the model, and by nothing that needs a function of the state', async () => {
-    const { verdict, found } = (await shared)(formula(aiming(0.75), { recurrent: true }));
+    const { verdict, found } = await (await shared)(formula(aiming(0.75), { recurrent: true }));
     expect([verdict, found('fittedQ').used]).toEqual(['accept', false]);
   });
 
   test('a policy that gives NaN or throws in one logged state is rejected', async () => {
     const gate = await shared;
     const rare = logs[77].observations[13];
-    const broken = (fault) => gate(formula(([x]) => (x === rare ? fault() : aiming(0.75)([x]))));
-    expect(broken(() => Number.NaN)).toMatchObject({
+    const broken = async (fault) => await gate(formula(([x]) => (x === rare ? fault() : aiming(0.75)([x]))));
+    expect(await broken(() => Number.NaN)).toMatchObject({
       verdict: 'reject',
       reason: expect.stringMatching(/gives NaN.*step 13/),
     });
-    expect(broken(() => Infinity).verdict).toBe('reject');
-    expect(broken(() => JSON.parse('{')).reason).toMatch(/throws/);
+    expect((await broken(() => Infinity)).verdict).toBe('reject');
+    expect((await broken(() => JSON.parse('{'))).reason).toMatch(/throws/);
   });
 
   test('naming a feature that may shift judges the worst starts', async () => {
-    const report = (await gateOn(logs, incumbent, { ...settings, shift: ['x[0]'], shiftLevel: 0.3 }, { range }))(
+    const report = await (await gateOn(logs, incumbent, { ...settings, shift: ['x[0]'], shiftLevel: 0.3 }, { range }))(
       formula(aiming(0.75)),
     );
     expect(report.criterion('shift').outcome).toBe('pass');
@@ -231,13 +237,14 @@ describe('on a continuous task', () => {
   test('a limit on the rate of change holds in the model too', async () => {
     const gate = await gateOn(logs.slice(0, 60), incumbent, settings, { range, maxStep: [0.001] });
     // It is held at its first action, which keeps the point near 0.3 and not where it is aiming.
-    const { found } = gate(formula((seen, { step }) => (step === 0 ? 0.2 : aiming(0.75)(seen))));
+    const { found } = await gate(formula((seen, { step }) => (step === 0 ? 0.2 : aiming(0.75)(seen))));
     expect(Math.abs(found('pairedRollouts').figures.return - worthOf(() => 0.212))).toBeLessThan(1);
   });
 
   test('a backup is judged alone, from wherever the logs have been', async () => {
     const gate = await gateOn(logs, incumbent, settings, { range, role: 'backup' });
-    expect([0.6, 1].map((target) => gate(formula(aiming(target))).verdict)).toEqual(['accept', 'reject']);
+    const verdict = async (target) => (await gate(formula(aiming(target)))).verdict;
+    expect([await verdict(0.6), await verdict(1)]).toEqual(['accept', 'reject']);
   });
 
   test('a model that cannot fit the dynamics fails its audit and settles nothing', async () => {
@@ -246,24 +253,24 @@ describe('on a continuous task', () => {
       count: 160,
       dynamics: (x, u) => 0.8 * x + 0.3 * u + 0.4 * Math.sign(Math.sin(4 * x)) * Math.sign(u - 0.3),
     });
-    const { verdict, found } = (await gateOn(jagged, incumbent, settings, { range }))(formula(aiming(0.75)));
+    const { verdict, found } = await (await gateOn(jagged, incumbent, settings, { range }))(formula(aiming(0.75)));
     expect([verdict, found('pairedRollouts').binding]).toEqual(['inconclusive', false]);
   });
 
   test("logs that never explored accept the incumbent's twin, and nothing that is only said to be better", async () => {
     const gate = await gateOn(run(aiming(0.5), { noise: 0, count: 60 }), incumbent, settings, { range });
-    expect(gate(formula((x) => aiming(0.5)(x) + 0.002)).verdict).toBe('accept');
-    const other = gate(formula(aiming(0.6)));
+    expect((await gate(formula((x) => aiming(0.5)(x) + 0.002))).verdict).toBe('accept');
+    const other = await gate(formula(aiming(0.6)));
     expect([other.verdict, other.found('modelAudit').figures.varied]).toEqual(['inconclusive', 0]);
     // The same on average, but not in one rare place.
-    expect(gate(formula(([x]) => (x < -0.47 ? 0.6 : aiming(0.5)([x])))).verdict).not.toBe('accept');
+    expect((await gate(formula(([x]) => (x < -0.47 ? 0.6 : aiming(0.5)([x]))))).verdict).not.toBe('accept');
   });
 
   test("what an operator earned or saved is not the incumbent's record", async () => {
     const own = run(aiming(0.5), { noise: 0, count: 40 });
     const interventions = new Uint8Array(HORIZON).fill(1, -1);
     const helped = own.slice(0, 20).map((each) => ({ ...each, interventions, rewards: each.rewards.with(-1, 1000) }));
-    const twinOn = async (data) => (await gateOn(data, incumbent, settings, { range }))(formula(aiming(0.5)));
+    const twinOn = async (data) => await (await gateOn(data, incumbent, settings, { range }))(formula(aiming(0.5)));
     const alone = (await twinOn(own.slice(20))).found('agreement');
     const report = await twinOn([...helped, ...own.slice(20)]);
     const { figures, intervals, sentence } = report.found('agreement');
@@ -277,12 +284,14 @@ describe('on a continuous task', () => {
 
   test('too little data, and data without a reward, are inconclusive', async () => {
     for (const episodes of [[], logs.slice(0, 1), logs.slice(0, 3)]) {
-      expect((await gateOn(episodes, incumbent, {}, { range }))(formula(aiming(0.75))).verdict).toBe('inconclusive');
+      expect((await (await gateOn(episodes, incumbent, {}, { range }))(formula(aiming(0.75)))).verdict).toBe(
+        'inconclusive',
+      );
     }
     const unpaid = logs.slice(0, 40).map((each) => ({ ...each, rewards: each.rewards.map(() => 0) }));
-    expect((await gateOn(unpaid, incumbent, { rolloutSteps: 1000 }, { range }))(formula(aiming(0.55))).reason).toMatch(
-      /task.reward/,
-    );
+    expect(
+      (await (await gateOn(unpaid, incumbent, { rolloutSteps: 1000 }, { range }))(formula(aiming(0.55)))).reason,
+    ).toMatch(/task.reward/);
   });
 });
 
