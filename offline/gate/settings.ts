@@ -27,7 +27,7 @@ export const gateSchema = z.strictObject({
     .min(5)
     .max(100_000)
     .optional()
-    .describe('Episodes in the simulator, for each policy. Default: 40, or as many as make 4,000 to 8,000 steps'),
+    .describe('Episodes in the simulator, for each policy. Default: 100, or as many as make 4,000 to 15,000 steps'),
   minCoverage: z.number().min(0).max(1).default(0.9).describe("The least share of the candidate's steps with data"),
   minEffectiveSteps: z.number().min(0).default(100).describe('The least effective sample size, in steps'),
   minVisits: z.int().min(1).default(5).describe('In a table, an action that was tried less often is not supported'),

@@ -13,7 +13,7 @@ import { LEAST_EPISODES, type Reproduction, type Sample, testReproduction } from
 import type { Played } from './shielded-play.js';
 
 /** The usual number of episodes gives way so that their steps stay in this range, down to the least number. */
-const SIZE = { episodes: 40, leastEpisodes: 10, mostEpisodes: 1000, leastSteps: 4000, mostSteps: 8000 };
+const SIZE = { episodes: 100, leastEpisodes: 10, mostEpisodes: 1000, leastSteps: 4000, mostSteps: 15_000 };
 const PLUGINS = 'Name a launch file that has it with --launch';
 const BACKUP = SOURCES.indexOf('backup');
 
@@ -42,8 +42,10 @@ export interface Simulation {
 }
 
 /** It is fixed before any episode is run, so that the bounds need no correction for stopping early. */
-export function simulatedCount({ settings, horizon }: Context): number {
-  const usual = Math.min(SIZE.mostSteps / horizon, Math.max(SIZE.episodes, SIZE.leastSteps / horizon));
+function simulatedCount({ settings, horizon, launch }: Context): number {
+  // A step behind the predictive shield takes about a hundred times as long.
+  const mostSteps = launch && shieldsOf(launch).includes('predictive') ? SIZE.leastSteps : SIZE.mostSteps;
+  const usual = Math.min(mostSteps / horizon, Math.max(SIZE.episodes, SIZE.leastSteps / horizon));
   return settings.simulatorEpisodes ?? Math.round(Math.min(SIZE.mostEpisodes, Math.max(SIZE.leastEpisodes, usual)));
 }
 
@@ -168,7 +170,7 @@ export function simulationOf(context: Context, open: OpenSimulator): Simulation 
       if (samples.length > 0) return testReproduction(context, samples);
       return {
         problem: `cannot be checked: no deployment whose bundles still load has ${LEAST_EPISODES} whole episodes`,
-        advice: `Record about ${SIZE.episodes} whole episodes of the incumbent, so that the simulator can be checked.`,
+        advice: `Record ${LEAST_EPISODES} or more whole episodes of the incumbent, better ${SIZE.episodes}, so that the simulator can be checked.`,
       };
     }),
   );

@@ -1,7 +1,8 @@
 /** Paired episodes in the launch's simulator, with the real supervisor and shields, once it has reproduced the logs. */
 import { maximum, mean, minimum } from '../../../policies/estimators/statistics.js';
 import type { Context } from '../context.js';
-import { meanInterval } from '../intervals.js';
+import { differences, meanInterval } from '../intervals.js';
+import { madeBy } from '../makers.js';
 import type { Interval } from '../report.js';
 import { type Reproduction, widened } from '../reproduction.js';
 import { backupsShare, cappedByShield, figuresOf, leaning, overdrawn, ownReturnOf } from '../shielded-play.js';
@@ -10,20 +11,28 @@ import { byChannel, type Evidence, type Finding } from './evidence.js';
 
 /**
  * Student's bounds are too bold where a rare episode is far off, as with a fall, and have no width where none paid a
- * cost. So each counts one episode more, as far out on its side as any was, and for a cost no less than `limit`.
+ * cost. So each counts one episode more, as far out on its side as any of `values` or of `possible`.
  */
-export function cautiousMean(values: number[], level: number, limit = Number.NEGATIVE_INFINITY): Interval {
+export function cautiousMean(values: number[], level: number, possible: number[] = []): Interval {
+  const all = [...values, ...possible];
   return {
     estimate: mean(values),
-    low: meanInterval([...values, minimum(values)], level).low,
-    high: meanInterval([...values, Math.max(limit, maximum(values))], level).high,
+    low: meanInterval([...values, minimum(all)], level).low,
+    high: meanInterval([...values, maximum(all)], level).high,
   };
 }
 
-function sampled({ channels, settings }: Context, [mine, theirs]: SimulatedEpisode[][], c: number): Interval {
-  const values = mine.map(({ sums }, i) => (c ? sums[c] : sums[0] - theirs[i].sums[0]));
-  const { limit } = channels[c];
-  return cautiousMean(values, settings.confidence, limit < Infinity ? limit : undefined);
+/** Either policy may yet have an episode as bad as the worst that any policy had, in the simulator or in the logs. */
+function sampledGain({ settings, data, makers }: Context, pair: SimulatedEpisode[][]): Interval {
+  const [mine, theirs] = pair.map((episodes) => episodes.map(({ sums }) => sums[0]));
+  const logged = data.totals.filter((each) => makers.some((maker) => maker.suffices && madeBy(maker, each)));
+  const worst = minimum([...mine, ...theirs, ...logged.map((each) => each.return)]);
+  return cautiousMean([...differences(mine, theirs)], settings.confidence, [worst - mean(theirs), mean(mine) - worst]);
+}
+
+function sampledCost({ channels, settings }: Context, episodes: SimulatedEpisode[], c: number): Interval {
+  const costs = episodes.map(({ sums }) => sums[c]);
+  return cautiousMean(costs, settings.confidence, [channels[c].limit].filter(Number.isFinite));
 }
 
 /** A fault ends an episode early, which would pass for a low cost. */
@@ -71,7 +80,8 @@ export const simulator: Evidence = {
     const { shields } = simulation;
     const shielded = shields.includes('cost');
     const { intervals, words } = byChannel(context, (c) => {
-      const interval = widened(sampled(context, pair, c), check.errors[c], c, shielded);
+      const sampled = c ? sampledCost(context, mine, c) : sampledGain(context, pair);
+      const interval = widened(sampled, check.errors[c], c, shielded);
       return shielded ? cappedByShield(context, interval, c, mine) : interval;
     });
     const how = shields.length > 0 ? `behind the shields (${shields.join(', ')})` : 'alone';
