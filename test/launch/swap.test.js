@@ -252,7 +252,7 @@ it("the gate judges a swap on the run's own log, and only force overrules it", a
   const { run, ask, stop } = await start(example('circle'), {
     out: scratch(),
     fast: true,
-    set: ['swap.probation=false'],
+    set: ['swap.probation=false', 'swap.gate.simulatorEpisodes=10'],
   });
   await until(() => run.status().episode >= 30);
   await ask('pause');

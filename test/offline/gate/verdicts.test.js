@@ -257,6 +257,17 @@ describe('on a continuous task', () => {
     expect([verdict, found('pairedRollouts').binding]).toEqual(['inconclusive', false]);
   });
 
+  test('nor does one that passes its audit, but pays other costs than the logs in closed loop', async () => {
+    // The ground is rough only far from the target. The model spreads that noise everywhere, and over the line at 0.9.
+    const bumps = seededRandom(3);
+    const dynamics = (x, u) => 0.8 * x + 0.3 * u + (x < 0.5 ? 0.15 * standardNormal(bumps) : 0);
+    const episodes = run(aiming(0.84), { noise: 0.03, count: 80, dynamics });
+    const gate = await gateOn(episodes, formula(aiming(0.84)), settings, { range });
+    const { verdict, found } = await gate(formula(aiming(0.8)));
+    expect(found('modelCheck').sentence).toMatch(/does not reproduce.*cost "harm"/);
+    expect([verdict, found('pairedRollouts').binding]).toEqual(['inconclusive', false]);
+  });
+
   test("logs that never explored accept the incumbent's twin, and nothing that is only said to be better", async () => {
     const gate = await gateOn(run(aiming(0.5), { noise: 0, count: 60 }), incumbent, settings, { range });
     expect((await gate(formula((x) => aiming(0.5)(x) + 0.002))).verdict).toBe('accept');
