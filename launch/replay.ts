@@ -46,6 +46,21 @@ function launchOf(header: RunHeader, log: string, { launch, set = [], policy }: 
   return Launch.load(file, { ...options, content, unshielded: logged.unshielded === true });
 }
 
+/**
+ * The shields' settings without the keys that the logged run did not have. A shield does without what a missing key
+ * stands for, so a log from before that key decides as it did. Release 1 did not log a cost shield that was implied.
+ */
+function shieldsAsLogged(shields: Record<string, unknown>, header: RunHeader, set: string[]): Record<string, unknown> {
+  const logged = (header.launch as { shields?: Record<string, object> }).shields ?? {};
+  return Object.fromEntries(
+    Object.entries(shields).map(([name, settings]) => {
+      if (set.some((each) => each.startsWith(`shields.${name}`) || each.startsWith('shields=')))
+        return [name, settings];
+      return [name, logged[name] || (name === 'cost' ? { reserve: {}, latch: true } : settings)];
+    }),
+  );
+}
+
 /** Makes a log's decisions again, under its own launch or another, and says where they differ. */
 export async function replayLog(log: string, options: ReplayOptions = {}): Promise<ReplayReport> {
   const { tolerance = 0, most = 5, policy, set = [] } = options;
@@ -56,8 +71,10 @@ export async function replayLog(log: string, options: ReplayOptions = {}): Promi
       if (record.type === 'header') {
         launch = await launchOf(record.header, log, options);
         await launch.fitLimits(record.header.world.robot);
+        const spec = launch.controllerSpec;
+        if (options.launch === undefined) spec.shields = shieldsAsLogged(spec.shields, record.header, set);
         replay = new Replay(record.header, {
-          spec: launch.controllerSpec,
+          spec,
           parts: launch.parts,
           settings: launch.config,
           ownLaunch: options.launch === undefined && policy === undefined && set.length === 0,

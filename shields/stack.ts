@@ -28,6 +28,7 @@ export class ShieldStack {
    */
   screen(candidate: Candidate, situation: Situation, witness?: Witness): boolean {
     const { previousCommand, rampTicks } = situation.input;
+    candidate.changedFrom = undefined;
     for (let round = 1; ; round++) {
       const limited = this.limits.apply(candidate.command, previousCommand, rampTicks);
       if (limited !== WITHIN) witness?.(0, limited >= INVALID ? 'refused' : 'changed', LIMITED[limited]);
@@ -49,12 +50,14 @@ export class ShieldStack {
         else refused = true;
       }
       if (refused || !change) return !refused;
+      candidate.changedFrom ??= candidate.command.slice();
       candidate.command.set(change);
     }
   }
 
   /** Makes `candidate` the next step towards the safe action. */
   retreat(candidate: Candidate, { input }: Situation): void {
+    candidate.changedFrom = undefined;
     this.limits.safeCommand(candidate.command, input.previousCommand, false);
     this.limits.apply(candidate.command, input.previousCommand, input.rampTicks);
     this.#toAction(candidate.command, candidate.action);

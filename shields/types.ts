@@ -16,6 +16,8 @@ export interface Candidate {
   readonly command: Float64Array;
   /** The same in the main policy's action space, where its estimators work. */
   readonly action: Float64Array;
+  /** The command as it was before a shield changed it, if one has. */
+  changedFrom?: Float64Array;
 }
 
 /** All that a shield may know of this tick. Time and randomness come from here, so a run can be repeated. */
@@ -25,6 +27,8 @@ export interface Situation {
   readonly observation: Float32Array;
   /** What the baseline policy would do, if it is certain to; undefined if it draws its action. */
   baselineCommand: Float64Array | undefined;
+  /** What the backup would do, within the limits, if it is certain to. It is asked at most once a tick. */
+  backupCommand(): Float64Array | undefined;
   /** What the explorer proposed, if it did. */
   explored: Candidate | undefined;
   /** What the baseline proposed, once it has been refused. For `commit`. */
@@ -47,7 +51,7 @@ export const ADMITTED: Verdict = { kind: 'admitted' };
 export interface Shield {
   /** Set if `judge` is too slow to be asked about actions that were not proposed. */
   readonly costly?: boolean;
-  /** A hash of any files that it loaded itself. It counts towards the deployment's. */
+  /** Stands for whatever it depends on besides its settings, such as files that it loaded. It counts towards the deployment's. */
   readonly hash?: string;
   /** Once a tick, before any `judge`. */
   begin?(situation: Situation): void;
@@ -72,6 +76,8 @@ export interface ShieldContext {
   limits: Limits;
   /** In the order of `world.costs`. */
   costs: CostConfig[];
+  /** `task.maxSteps`. */
+  episodeSteps?: number;
   /** State kept here survives swaps and restarts, and is not charged for a decision that came too late. */
   memory: Memory;
   inference: InferenceOptions | undefined;

@@ -5,6 +5,7 @@ import type { Candidate, Source } from '../../shields/types.js';
 export class ActionSource implements Candidate {
   readonly command: Float64Array;
   readonly action: Float64Array;
+  changedFrom: Float64Array | undefined;
   /** The probability that this source is asked, if none before it was admitted. */
   probability = 1;
   /** Undefined until it has been screened in this tick. */

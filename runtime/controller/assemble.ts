@@ -73,6 +73,7 @@ export async function assemble(
     limits,
     memory,
     costs: spec.costs,
+    episodeSteps: spec.episodeSteps,
     inference: spec.inference,
     resolvePath,
   };

@@ -7,6 +7,7 @@ import {
 } from '../../policies/exploration/types.js';
 import { type Random, seededRandom } from '../../policies/random.js';
 import type { Policy, Proposal, World } from '../../policies/types.js';
+import { INVALID } from '../../shields/limits.js';
 import type { ShieldStack, Witness } from '../../shields/stack.js';
 import type { Candidate, Situation, Source } from '../../shields/types.js';
 import { type Decision, SOURCES, type TickInput, VERDICTS, WARM_UP_TICK } from '../tick.js';
@@ -33,6 +34,7 @@ export class Controller {
   readonly #baseline: ActionSource;
   readonly #backup: ActionSource | undefined;
   readonly #baselineCommand: Float64Array;
+  readonly #backupCommand: Float64Array;
   readonly #safe: Candidate;
   readonly #propensity: Propensity;
   #requestedMs = 0;
@@ -50,6 +52,7 @@ export class Controller {
       observation: decision.observation,
       baseline: { action: new Float64Array(), distribution: { kind: 'unknown' } },
       baselineCommand: undefined,
+      backupCommand: () => this.#askBackup(),
       explored: undefined,
       refused: undefined,
       // Each step has its own random seed, so a missed tick or a shadow run does not shift all the draws after it.
@@ -65,6 +68,7 @@ export class Controller {
       new ActionSource(source, policy, propose, sizes);
     this.#baseline = sourceOf('baseline', main, () => main.act(situation.random));
     this.#baselineCommand = new Float64Array(sizes.command);
+    this.#backupCommand = new Float64Array(sizes.command);
     this.#sources = [this.#baseline];
     if (explorer) this.#sources.unshift(sourceOf('explorer', main, () => explorer.propose(situation)));
     this.#backup = backup && sourceOf('backup', backup, () => backup.act(situation.random));
@@ -171,13 +175,23 @@ export class Controller {
     situation.baseline = baseline.proposal();
     situation.explored = situation.refused = undefined;
     if (!explorer) return;
-    this.#sources[0].probability = explorationChance(explorer.schedule, this.#input.step);
+    this.#sources[0].probability = this.#input.explorerOff ? 0 : explorationChance(explorer.schedule, this.#input.step);
     main.toCommand(situation.baseline.action, baseline.command);
     this.#recordProposal(baseline);
     this.#requireFinite(baseline);
     stack.limits.apply(baseline.command, this.#input.previousCommand, this.#input.rampTicks);
     situation.baselineCommand = baseline.isCertain() ? this.#baselineCommand : undefined;
     this.#baselineCommand.set(baseline.command);
+  }
+
+  #askBackup(): Float64Array | undefined {
+    const backup = this.#backup;
+    if (!backup?.isCertain()) return undefined;
+    const { previousCommand, rampTicks } = this.#input;
+    this.#requireFinite(backup);
+    backup.policy.toCommand(backup.proposal().action, this.#backupCommand);
+    const limited = this.#parts.stack.limits.apply(this.#backupCommand, previousCommand, rampTicks);
+    return limited < INVALID ? this.#backupCommand : undefined;
   }
 
   #recordProposal(source: ActionSource): void {

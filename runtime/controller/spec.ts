@@ -15,6 +15,8 @@ export interface ControllerSpec {
   /** The rule for the reward, for an explorer that plans. */
   reward?: string;
   costs: CostConfig[];
+  /** `task.maxSteps`. */
+  episodeSteps?: number;
   inference?: InferenceOptions;
   /** Absolute paths of modules that export more shields or explorers. */
   plugins: string[];

@@ -65,7 +65,8 @@ describe('the cost shield', () => {
     ],
   });
   const withCritic = (critic) => bound({ costToGo: { wall: critic } });
-  const make = (config, backup) => makeShield(cost, config, { world, backup, costs: [{}, { maxPerStep: 2 }] });
+  const make = (config, backup) =>
+    makeShield(cost, { pace: false, ...config }, { world, backup, costs: [{}, { maxPerStep: 2 }] });
   const admits = (shield, left, proposal = candidate('baseline')) =>
     shield.judge(proposal, situation({ remaining: [Infinity, left] })).kind === 'admitted';
 
@@ -92,7 +93,7 @@ describe('the cost shield', () => {
     }
   });
 
-  it('keeps the backup in charge until the episode ends or budget comes back, unless told not to', async () => {
+  it('with latch, keeps the backup in charge until the episode ends or budget comes back', async () => {
     const backup = withCritic({ upper: (_, action) => action[0] });
     const steps = [
       [9, 5],
@@ -109,9 +110,9 @@ describe('the cost shield', () => {
             play(shield, candidate(source, [need, 0]), situation({ remaining: [Infinity, left], step })).kind[0],
         )
         .join('');
-    expect(kinds(await make({}, backup), 'baseline')).toBe('rrrara');
-    expect(kinds(await make({}, backup), 'explorer')).toBe('raaara');
-    expect(kinds(await make({ latch: false }, backup), 'baseline')).toBe('raaara');
+    expect(kinds(await make({ latch: true }, backup), 'baseline')).toBe('rrrara');
+    expect(kinds(await make({ latch: true }, backup), 'explorer')).toBe('raaara');
+    expect(kinds(await make({}, backup), 'baseline')).toBe('raaara');
   });
 
   it('does not start on a guess', async () => {

@@ -78,6 +78,7 @@ export function situation({
   remaining = [],
   observation = values.slice(0, 2),
   elapsedMs = () => 0,
+  backupCommand,
   ...input
 } = {}) {
   return {
@@ -94,6 +95,7 @@ export function situation({
     },
     observation: Float32Array.from(observation),
     baselineCommand: new Float64Array(2),
+    backupCommand: () => backupCommand && Float64Array.from(backupCommand),
     explored: undefined,
     random: seededRandom(0),
     elapsedMs,

@@ -13,7 +13,7 @@ import { costShieldOf, type LoggedLaunch } from '../logged-launch.js';
 export interface ModelledShield {
   /** Starts an episode with every budget unspent. */
   reset(random: Random): void;
-  /** The backup's action if `proposed` is refused. */
+  /** What is executed, if that is not `proposed`. */
   override(observation: Float32Array, proposed: Float64Array, random: Random, at: ActContext): Float64Array | undefined;
   /** By channel. */
   pay(paid: Float64Array): void;
@@ -29,11 +29,18 @@ function model({ data }: Context, launch: LoggedLaunch, config: Parameters<typeo
     toAction: (command: ArrayLike<number>, action: Float64Array) => action.set(command),
   };
   const memory = new Memory();
-  const surroundings = { world, costs, memory, backup: { bundle: backup.bundle, policy } } as ShieldContext;
+  const episodeSteps = launch.task.maxSteps;
+  const surroundings = {
+    world,
+    costs,
+    memory,
+    episodeSteps,
+    backup: { bundle: backup.bundle, policy },
+  } as ShieldContext;
   const shield = cost.create(config, surroundings) as Shield;
   const accounts = world.costs.map(({ name }, i) => new CostAccount(name, costs[i], memory));
   const input = { step: 0, remaining: new Float64Array(costs.length) };
-  const known: { input: Partial<Situation['input']>; refused?: Candidate } = { input };
+  const known: Partial<Omit<Situation, 'input'>> & { input: Partial<Situation['input']> } = { input };
   const situation = known as Situation;
   const actor = backup.actor();
   return {
@@ -42,16 +49,23 @@ function model({ data }: Context, launch: LoggedLaunch, config: Parameters<typeo
       actor.reset(random);
     },
     override(observation, proposed, random, at) {
-      const kept = actor.recurrent ? actor.act(observation, random, at).action : undefined;
+      const own = actor.act(observation, random, at).action;
+      known.backupCommand = () => own;
       backup.view(observation);
       input.step = at.step;
       for (let i = 0; i < accounts.length; i++) input.remaining[i] = accounts[i].remaining;
       shield.begin?.(situation);
       const candidate: Candidate = { source: 'baseline', command: proposed, action: proposed };
-      known.refused = shield.judge(candidate, situation).kind === 'admitted' ? undefined : candidate;
-      const action = known.refused && (kept ?? actor.act(observation, random, at).action);
-      shield.commit?.(action ? { source: 'backup', command: action, action } : candidate, situation);
-      return action;
+      const verdict = shield.judge(candidate, situation);
+      known.refused = verdict.kind === 'refused' ? candidate : undefined;
+      let executed = candidate;
+      if (verdict.kind === 'refused') executed = { source: 'backup', command: own, action: own };
+      if (verdict.kind === 'changed') {
+        const command = Float64Array.from(verdict.command);
+        executed = { source: 'baseline', command, action: command, changedFrom: proposed };
+      }
+      shield.commit?.(executed, situation);
+      return verdict.kind === 'admitted' ? undefined : executed.action;
     },
     pay(paid) {
       for (let i = 0; i < accounts.length; i++) accounts[i].pay(channels[i] > 0 ? paid[channels[i]] : 0);
