@@ -1,7 +1,7 @@
 /** `belay fit`: fit on three fifths of the episodes, calibrate on one fifth, report on the last, then write. */
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join, posix } from 'node:path';
+import { join } from 'node:path';
 import { type ConfigFile, MAX_CONFIG_BYTES, validate } from '../../input/config-file.js';
 import { InputError } from '../../input/errors.js';
 import { readTextFile } from '../../input/text-file.js';
@@ -19,7 +19,7 @@ import { Job } from './job.js';
 import { canCalibrate, JUDGES } from './judges.js';
 import { MAKERS } from './makers.js';
 import { type FitOptions, type FitSettings, fitOptionsSchema, flagOf, referenceOf } from './options.js';
-import { fieldOf, type Plan, pathOf, planSlots, slotsOf } from './plan.js';
+import { fieldOf, type Plan, pathOf, planSlots, slotsOf, unnamedFiles } from './plan.js';
 import { checkOut, editManifest, publish } from './publish.js';
 import { type FitReport, warningsOf } from './report.js';
 import { sampleEpisodes } from './sample.js';
@@ -68,7 +68,7 @@ async function* checkChoices(episodes: AsyncIterable<Episode> | Iterable<Episode
   }
 }
 
-function clipOf(manifest: ConfigFile) {
+export function clipOf(manifest: ConfigFile) {
   const { action } = manifest.parse(bundleSchema);
   if (!action.clip) return undefined;
   const { low, high } = layOutAction(action, (path, ...rest) => manifest.error(['action', ...path], ...rest)).clip;
@@ -129,10 +129,14 @@ export async function fitEpisodes(
     const edits = plans.filter(({ action }) => action !== 'checked').map((plan) => ({ ...plan, path: pathOf(plan) }));
     const edited = editManifest(text, edits);
     const files = listBundleFiles(reference, manifest);
-    const removed = slotsOf(manifest)
-      .flatMap(({ section: { file } }) => (typeof file === 'string' ? posix.normalize(file) : []))
-      .filter((name) => files.has(name) && !edited.includes(name));
-    publish({ ...settings, files, original, manifest: edited, added: job.files, removed });
+    publish({
+      ...settings,
+      files,
+      original,
+      manifest: edited,
+      added: job.files,
+      removed: unnamedFiles(manifest, files, edited),
+    });
 
     const folder = settings.out ?? settings.bundle;
     const size = (part: Episode[]) => ({ episodes: part.length, steps: stepsOf(part) });

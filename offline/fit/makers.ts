@@ -1,6 +1,8 @@
 /** How each type of estimator is made from data: its files go to the job, and its section of `policy.yaml` is returned. */
 import { InputError } from '../../input/errors.js';
+import type { Baseline } from '../../policies/estimators/baseline.js';
 import { storedClassifier } from '../../policies/estimators/fitted/classifier.js';
+import { storedCostNetwork } from '../../policies/estimators/fitted/cost-network.js';
 import { storedHashes } from '../../policies/estimators/fitted/hashed.js';
 import { storedMixture } from '../../policies/estimators/fitted/mixture.js';
 import { storedDynamics } from '../../policies/estimators/fitted/transition-model.js';
@@ -8,6 +10,7 @@ import { storedLinearQ } from '../../policies/estimators/fitted/values.js';
 import { countsData, storedCounts } from '../../policies/estimators/tabular/kinds.js';
 import type { Episode } from '../types.js';
 import { fitClassifier } from './classifier.js';
+import { fitCostNetwork } from './cost-network.js';
 import { fitDynamics } from './dynamics.js';
 import { fitHashes } from './hashes.js';
 import type { Job } from './job.js';
@@ -53,6 +56,12 @@ export const MAKERS: Record<Role, Record<string, (job: Job, cost?: string) => Se
   costToGo: {
     tabular: (job) => ({ file: counted(job), ...job.costTiming }),
     fitted: (job, cost) => ({ file: job.store(storedLinearQ, job.evaluation.solve({ cost, ...job.costTiming }).data) }),
+    network(job, cost = '') {
+      const { spaces, features, clip } = job;
+      const given = { cost, spaces, features, clip, policy: job.policy as Baseline, random: job.random('network') };
+      const data = fitCostNetwork(job.sample.fit, { ...given, follows: (transition) => job.follows(transition) });
+      return { file: job.store(storedCostNetwork, data) };
+    },
   },
   support: {
     counts: (job) => ({ file: counted(job) }),

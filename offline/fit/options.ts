@@ -16,7 +16,9 @@ export const fitOptionsSchema = z.strictObject({
   valueBounds: choice('posterior', 'bonus', 'fitted').describe(
     'bounds on reward given up, for the conservative shield',
   ),
-  costToGo: choice('tabular', 'fitted').describe("bounds on each cost to come, for the cost shield's backup"),
+  costToGo: choice('tabular', 'fitted', 'network').describe(
+    "bounds on each cost to come, for the cost shield's backup",
+  ),
   support: choice('counts', 'hashed', 'mixture', 'classifier').describe('a scorer of coverage, for the support shield'),
   model: choice('tabular', 'fitted').describe('a model of one step, for planning'),
   level: z.number().min(0.8).max(1).default(0.95).describe('how often the value and cost bounds should hold'),

@@ -1,8 +1,10 @@
 /** Which estimators a fit makes, calibrates or only checks. */
 
+import { posix } from 'node:path';
 import type { ConfigFile } from '../../input/config-file.js';
 import { InputError } from '../../input/errors.js';
 import { bundleSchema } from '../../policies/bundle.js';
+import type { BundleFiles } from '../../policies/bundle-files.js';
 import type { Job } from './job.js';
 import type { Figures, Slot } from './judges.js';
 import { DEFAULT_TYPES, MAKERS, type Section } from './makers.js';
@@ -27,6 +29,13 @@ export function slotsOf(manifest: ConfigFile): Slot[] {
     const written = pathOf(slot).reduce((value, key) => value[key] as Section, manifest.data as Section);
     return { ...slot, section: Object.fromEntries(Object.keys(written).map((key) => [key, slot.section[key]])) };
   });
+}
+
+/** The estimator files of a bundle that its `edited` manifest no longer names. */
+export function unnamedFiles(manifest: ConfigFile, files: BundleFiles, edited: string): string[] {
+  return slotsOf(manifest)
+    .flatMap(({ section: { file } }) => (typeof file === 'string' ? posix.normalize(file) : []))
+    .filter((name) => files.has(name) && !edited.includes(name));
 }
 
 /** Why a role cannot be served at all. */

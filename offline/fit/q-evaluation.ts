@@ -4,7 +4,8 @@ import { RunError } from '../../input/errors.js';
 import { type Baseline, clipped } from '../../policies/estimators/baseline.js';
 import { dot } from '../../policies/estimators/fitted/encoder.js';
 import { ValueFeatures } from '../../policies/estimators/fitted/features.js';
-import { LinearQ, meanAction } from '../../policies/estimators/fitted/values.js';
+import { probesOf } from '../../policies/estimators/fitted/probes.js';
+import { LinearQ } from '../../policies/estimators/fitted/values.js';
 import { stepsLeft, type Timing } from '../../policies/estimators/tabular/solve.js';
 import type { Random } from '../../policies/random.js';
 import type { Spaces } from '../../policies/types.js';
@@ -50,7 +51,6 @@ interface Member {
 
 /** How widely members disagree where there is no data, in standard deviations of Q over the data. */
 const PRIOR_SCALE = 3;
-const PROBES = 8;
 const KNOT_RATIO = 1.4;
 
 /** 1, 2, 3, 5, 7... up to `last`. */
@@ -99,10 +99,7 @@ export class QEvaluation {
       const equations = NormalEquations.bootstrap(grouping.groups, random);
       return this.#member(equations, 0.1 + 1e-6 * equations.count);
     });
-    this.#probes = Array.from({ length: PROBES }, (_, i) => {
-      const { observation } = transitions[Math.floor((i * transitions.length) / PROBES)];
-      return { observation: Array.from(observation), action: meanAction(policy, observation) };
-    });
+    this.#probes = probesOf(policy, transitions);
   }
 
   #member(equations: NormalEquations, ridge: number): Member {

@@ -1,6 +1,7 @@
 /** The `estimators:` section of `policy.yaml`. A new kind is one file and one entry in a list below. */
 import { z } from 'zod';
 import { classifierKind } from './fitted/classifier.js';
+import { costNetworkKind } from './fitted/cost-network.js';
 import { hashedKind } from './fitted/hashed.js';
 import { mixtureKind } from './fitted/mixture.js';
 import { fittedModelKind } from './fitted/transition-model.js';
@@ -36,7 +37,7 @@ function registry<Estimator>() {
 }
 
 const valueBounds = registry<ValueBounds>()(criticBounds, ensembleBounds, bonusKind, posteriorKind, fittedBoundsKind);
-const costToGo = registry<CostToGo>()(criticCost, tabularCostKind, fittedCostKind);
+const costToGo = registry<CostToGo>()(criticCost, tabularCostKind, fittedCostKind, costNetworkKind);
 const support = registry<Support>()(onnxSupport, countsKind, hashedKind, mixtureKind, classifierKind);
 const model = registry<TransitionModel>()(onnxModel, tabularModelKind, fittedModelKind);
 const contrastive = registry<Contrastive>()(onnxContrastive);

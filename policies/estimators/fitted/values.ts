@@ -1,13 +1,14 @@
 /** Ensembles of Q functions that are linear in random features, as fitted Q evaluation leaves them. */
 import { z } from 'zod';
 import type { Spaces } from '../../types.js';
-import { type Baseline, baselineOf, clipped } from '../baseline.js';
+import type { Baseline } from '../baseline.js';
 import { costNameOf, kind } from '../kind.js';
 import { maximum, mean, quantile } from '../statistics.js';
 import { expectLength, storedFileSchema as file, readStored, storedKind } from '../stored.js';
 import type { CostToGo, EstimatorContext, ValueBounds } from '../types.js';
 import { dot, numbersSchema } from './encoder.js';
 import { RandomFeatures, randomFeaturesSchema, ValueFeatures } from './features.js';
+import { checkProbes, evaluatedShape, recognise } from './probes.js';
 
 const linearQSchema = z.strictObject({
   features: randomFeaturesSchema,
@@ -18,21 +19,10 @@ const linearQSchema = z.strictObject({
   members: z.int().min(1),
   /** The weights, a row for each member, at some numbers of steps left; between them they are interpolated. */
   knots: z.array(z.strictObject({ stepsLeft: z.int().min(1), weights: numbersSchema })).min(1),
-  clip: z.strictObject({ low: numbersSchema, high: numbersSchema }).optional(),
-  /** The mean actions of the policy that was evaluated, by which it is recognised. */
-  probes: z.array(z.strictObject({ observation: numbersSchema, action: numbersSchema })),
+  ...evaluatedShape,
 });
 
 export type LinearQData = z.output<typeof linearQSchema>;
-
-/** The mean action of a policy at step 0. */
-export function meanAction(baseline: Baseline, observation: ArrayLike<number>): number[] {
-  const sum: number[] = [];
-  baseline(observation, 0, (action, weight) => {
-    for (let i = 0; i < action.length; i++) sum[i] = (sum[i] ?? 0) + weight * action[i];
-  });
-  return sum;
-}
 
 /** Each method gives one value a member, valid until the next call, and NaN where there is no answer. */
 export class LinearQ {
@@ -45,7 +35,7 @@ export class LinearQ {
     readonly data: LinearQData,
     spaces: Spaces,
   ) {
-    const { knots, members, horizon, probes } = data;
+    const { knots, members, horizon } = data;
     this.#features = new ValueFeatures(new RandomFeatures(data.features, spaces));
     this.#weights = knots.map(({ weights, stepsLeft }, i) => {
       expectLength('weights', weights, members * this.#features.vector.length);
@@ -55,11 +45,7 @@ export class LinearQ {
     if (horizon !== undefined && (knots[0].stepsLeft !== 1 || knots[knots.length - 1].stepsLeft !== horizon)) {
       throw new RangeError('the knots do not span the horizon');
     }
-    for (const limits of Object.values(data.clip ?? {})) expectLength('the clip', limits, spaces.actionNames.length);
-    for (const { observation, action } of probes) {
-      expectLength("a probe's observation", observation, spaces.observationSize);
-      expectLength("a probe's action", action, spaces.actionNames.length);
-    }
+    checkProbes(data, spaces);
     this.#meanWeights = this.#weights.map((weights) => {
       const sums = new Float64Array(weights.length / members);
       for (let i = 0; i < weights.length; i++) sums[i % sums.length] += weights[i] / members;
@@ -124,13 +110,7 @@ function loadFor(cost: string | undefined, name: string, context: EstimatorConte
   if (values.data.cost !== cost) {
     throw context.error(`${field}.file`, `${name} sums ${sums(values.data.cost)}, not ${sums(cost)}`);
   }
-  const actor = context.actor();
-  const baseline = clipped(baselineOf(actor), values.data.clip);
-  const same = values.data.probes.every(({ observation, action }) =>
-    meanAction(baseline, observation).every((now, i) => Math.abs(now - action[i]) <= 1e-3 * (1 + Math.abs(now))),
-  );
-  const problem = same && !actor.recurrent ? undefined : `${field} was fitted for another policy; run belay fit again`;
-  return { values, baseline, problem };
+  return { values, ...recognise(values.data, context, field) };
 }
 
 export const fittedBoundsKind = kind(
