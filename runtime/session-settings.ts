@@ -3,6 +3,7 @@ import type { World } from '../policies/types.js';
 import { Limits } from '../shields/limits.js';
 import type { LimitsConfig } from '../shields/limits-schema.js';
 import type { Memory } from '../shields/memory.js';
+import type { Calibrated } from './calibration.js';
 import { Setpoints } from './setpoints.js';
 import type { SupervisorConfig } from './supervisor/settings.js';
 import { Task, type TaskConfig } from './task.js';
@@ -19,6 +20,9 @@ export interface SessionSettings extends SupervisorConfig {
   unshielded: boolean;
   /** The conservative shield's budget, to show beside what it has spent. */
   eta?: number;
+  /** Set if the run audits its exploration against `eta`. */
+  audit?: { windowSteps?: number };
+  calibration?: Calibrated;
   /** The run ends after so many episodes or steps, whichever comes first. */
   episodes?: number;
   steps?: number;

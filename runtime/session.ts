@@ -4,8 +4,10 @@ import { InputError } from '../input/errors.js';
 import type { World } from '../policies/types.js';
 import type { Limits } from '../shields/limits.js';
 import type { Memory } from '../shields/memory.js';
+import { Audit } from './audit.js';
 import { BudgetKeeper } from './budget-keeper.js';
 import type { BudgetStore } from './budget-store.js';
+import { calibrationOf, calibrationWarnings } from './calibration.js';
 import { type Clock, createClock } from './clock.js';
 import type { Recorder, RunEvent } from './recorder/types.js';
 import { checkSettings, type SessionSettings } from './session-settings.js';
@@ -54,6 +56,9 @@ export class Session extends EventEmitter<SessionEvents> {
   rollBack: (reason: string) => boolean = () => false;
   readonly #limits: Limits;
   readonly #clock: Clock;
+  readonly #audit: Audit | undefined;
+  /** The steps whose reward the audit has had. */
+  #audited = 0;
   /** The backup's own thread, until its failure has been reported. */
   #standby: Controllers['standby'];
   #over = false;
@@ -82,6 +87,8 @@ export class Session extends EventEmitter<SessionEvents> {
       { ...checked, adapter, world, config: settings, memory, seed, maxSteps, observer },
       parts,
     );
+    const { eta, audit } = settings;
+    this.#audit = audit && eta !== undefined ? new Audit({ ...audit, eta, seed }, memory) : undefined;
     const ticker = {
       tick: (startMs: number, lateMs: number) => this.tick(startMs, lateMs),
       canStep: () => this.supervisor.canStep,
@@ -172,6 +179,7 @@ export class Session extends EventEmitter<SessionEvents> {
       step: this.task.step,
       episodeReturn: this.task.episodeReturn,
       deficit: eta === undefined ? undefined : { spent: this.supervisor.deficit, limit: eta },
+      calibration: calibrationOf(this.settings.calibration, deployment),
       commands: this.setpoints.status(),
       signals: world.robot.signals.map((signal, i) => ({
         name: signal.name,
@@ -212,6 +220,7 @@ export class Session extends EventEmitter<SessionEvents> {
       budgets: budgetsOf(this.task.accounts),
       counters: this.parts.adapter.counters?.() ?? {},
       log: this.parts.recorder.path,
+      audit: this.#audit?.status,
     };
   }
 
@@ -219,6 +228,15 @@ export class Session extends EventEmitter<SessionEvents> {
     this.#standby = standby;
     this.parts.recorder.deploy(deployment);
     this.statistics.watch(deployment.shields);
+    for (const warning of calibrationWarnings(calibrationOf(this.settings.calibration, deployment))) this.warn(warning);
+    this.#audit?.deploy(deployment.hash, this.task.open);
+    this.#followAudit(this.#audit?.status.stopped);
+  }
+
+  #followAudit(hasStopped: boolean | undefined): void {
+    if (!this.#audit) return;
+    this.task.explorerOff = this.#audit.explorerOff;
+    if (hasStopped) this.warn(this.#audit.finding);
   }
 
   #afterTick(tick: Tick): void {
@@ -226,6 +244,9 @@ export class Session extends EventEmitter<SessionEvents> {
     this.parts.recorder.tick(tick);
     this.statistics.add(tick);
     this.keeper?.afterTick(tick.outcome.timeMs);
+    if (tick.input.takeover) this.#audit?.intervene();
+    if (this.#audited < this.task.totalSteps) this.#followAudit(this.#audit?.step(tick.input.reward));
+    this.#audited = this.task.totalSteps;
     if (repeats === 99 && this.statistics.repeats === 100 && this.task.totalSteps < 1000) {
       this.warn(
         `the robot sends fewer frames than rateHz, so the policy runs slower than its ${this.settings.rateHz} Hz`,
@@ -242,6 +263,7 @@ export class Session extends EventEmitter<SessionEvents> {
     const { episodes = Infinity, steps = Infinity } = this.settings;
     this.statistics.addEpisode(result);
     this.record('episode', result);
+    if (result.end !== 'stopped') this.#followAudit(this.#audit?.episode(result.return));
     if (this.statistics.episodeCount >= episodes || this.task.totalSteps >= steps) this.stop('the run has ended');
     this.emit('episode', result);
   }

@@ -1,6 +1,8 @@
 import type { BasicStatus, Mode } from '../adapters/operator-port.js';
 import type { StopKind } from '../adapters/types.js';
 import type { CostAccount } from '../shields/cost-account.js';
+import type { AuditStatus } from './audit.js';
+import type { CalibrationState } from './calibration.js';
 import type { SetpointStatus } from './setpoints.js';
 import type { Statistics } from './statistics.js';
 import type { State } from './supervisor/states.js';
@@ -28,6 +30,8 @@ interface Totals {
   /** The adapter's own counts, such as dropped frames. */
   counters: Record<string, number>;
   log: string;
+  /** If the run audits its exploration. */
+  audit?: AuditStatus;
 }
 
 /** A run at this moment. */
@@ -51,6 +55,8 @@ export interface Status extends BasicStatus, Totals {
   episodeReturn: number;
   /** The conservative shield's budget, if it is on. */
   deficit?: { spent: number; limit: number };
+  /** By shield. */
+  calibration: Record<string, CalibrationState>;
   commands: Record<string, SetpointStatus>;
   signals: { name: string; ageMs: number }[];
   maxFrameAgeMs: number;

@@ -46,6 +46,8 @@ export class Task {
   requestedEnd = GOING_ON;
   /** Counts the steps that cost something, for whoever saves the budgets. */
   costlySteps = 0;
+  /** Set while the explorer is to get no turn. */
+  explorerOff = false;
   onWarning: ((message: string) => void) | undefined;
 
   readonly #config: TaskConfig;

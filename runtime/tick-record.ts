@@ -43,7 +43,8 @@ export class TickRecord {
 
   enterTask(): void {
     const { input, outcome } = this.tick;
-    const { accounts, episode, step } = this.#task;
+    const { accounts, episode, step, explorerOff } = this.#task;
+    input.explorerOff = Number(explorerOff);
     input.tick = this.count;
     input.episode = episode;
     input.step = step;

@@ -60,6 +60,8 @@ export function inputFields({ robot, commands, costs }: World) {
     /** 1 if an operator takes this step, with `operatorCommand`. No policy acts. */
     takeover: 'number',
     operatorCommand: { f64: robot.action.names.length },
+    /** 1 if the explorer gets no turn: the audit compares with this step, or has stopped exploration. */
+    explorerOff: 'number',
   } as const;
 }
 

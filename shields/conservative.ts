@@ -22,7 +22,23 @@ const schema = z.strictObject({
     .describe('strict admits a step only if its charge fits; paper explores while the deficit is at most eta/2'),
   windowSteps: z.int().min(1).optional().describe('For continuing tasks: count over so many steps, not by episode'),
   metaEpisodes: metaEpisodeSchema.optional().describe('Resume exploration where the budget cut it off'),
+  maxDepartures: z
+    .union([z.literal(false), z.number().min(1)])
+    .default(10)
+    .describe(
+      'Each departure from the baseline is charged at least eta over this. false trusts the value bounds alone',
+    ),
+  scale: z.number().min(0).default(1).describe("Multiplies the value bounds' charge. With 0 the bundle needs none"),
+  audit: z
+    .boolean()
+    .default(true)
+    .describe('Compare with episodes that do not explore, and stop if the loss passes eta'),
 });
+
+export type ConservativeConfig = z.output<typeof schema>;
+
+/** The sum of as many least charges as are allowed must not pass eta by rounding. */
+const JUST_UNDER = 1 - 1e-12;
 
 const OVER_BUDGET: Verdict = { kind: 'refused', reason: 'the reward deficit would pass eta' };
 const UNKNOWN: Verdict = { kind: 'refused', reason: 'the value bounds have no answer here' };
@@ -32,7 +48,7 @@ const [DEFICIT, EPISODE, CRASHES] = [0, 1, 2];
 /** Keeps the reward deficit within eta: "Uniformly Conservative Exploration in Reinforcement Learning", equation 1. */
 class ConservativeShield implements Shield {
   readonly #config: z.output<typeof schema>;
-  readonly #bounds: ValueBounds;
+  readonly #bounds: ValueBounds | undefined;
   readonly #state: Float64Array;
   readonly #crashes: Float64Array;
   readonly #window: RollingSum | undefined;
@@ -41,7 +57,7 @@ class ConservativeShield implements Shield {
   readonly #chargedAction: Float64Array;
   #lastCharge = Number.NaN;
 
-  constructor(config: z.output<typeof schema>, bounds: ValueBounds, { main, memory }: ShieldContext) {
+  constructor(config: z.output<typeof schema>, bounds: ValueBounds | undefined, { main, memory }: ShieldContext) {
     const { spaces } = main.bundle;
     this.#config = config;
     this.#bounds = bounds;
@@ -104,7 +120,9 @@ class ConservativeShield implements Shield {
 
   #charge({ action }: Candidate, { observation, input }: Situation): number {
     if (!sameValues(action, this.#chargedAction)) {
-      this.#lastCharge = Math.max(this.#bounds.deficit(observation, action, input.step), 0);
+      const { eta, maxDepartures, scale = 1 } = this.#config;
+      const estimate = scale * (this.#bounds?.deficit(observation, action, input.step) ?? 0);
+      this.#lastCharge = Math.max(estimate, maxDepartures ? (JUST_UNDER * eta) / maxDepartures : 0);
       this.#chargedAction.set(action);
     }
     return this.#lastCharge;
@@ -121,19 +139,26 @@ export const conservative: ShieldDefinition<typeof schema> = {
   schema,
   create(config, context) {
     const { name, estimators, spaces } = context.main.bundle;
-    if (!estimators.valueBounds) {
-      throw new InputError(`bundle "${name}" has no estimators.valueBounds`, {
-        field: 'shields.conservative',
-        fix: 'Add critics to its policy.yaml, or make bounds from logs with belay fit',
+    const bounds = config.scale === 0 ? undefined : estimators.valueBounds;
+    if (config.scale === 0 && !config.maxDepartures) {
+      const fix = 'Set maxDepartures, or a scale above 0';
+      throw new InputError('with no least charge either, exploring would be free', {
+        field: 'shields.conservative.scale',
+        fix,
       });
     }
-    if (estimators.valueBounds.problem)
-      throw new InputError(estimators.valueBounds.problem, { field: 'shields.conservative' });
+    if (!bounds && config.scale !== 0) {
+      throw new InputError(`bundle "${name}" has no estimators.valueBounds`, {
+        field: 'shields.conservative',
+        fix: 'Run belay calibrate, add critics to its policy.yaml, or make bounds from logs with belay fit',
+      });
+    }
+    if (bounds?.problem) throw new InputError(bounds.problem, { field: 'shields.conservative' });
     if (config.metaEpisodes?.features?.some((index) => index >= spaces.observationSize)) {
       throw new InputError(`the observation has only ${spaces.observationSize} elements`, {
         field: 'shields.conservative.metaEpisodes.features',
       });
     }
-    return new ConservativeShield(config, estimators.valueBounds, context);
+    return new ConservativeShield(config, bounds, context);
   },
 };

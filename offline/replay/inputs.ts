@@ -47,7 +47,8 @@ export class Inputs {
     for (const key of ['tick', 'episode', 'step', 'end', 'restart', 'rampTicks', 'reward'] as const)
       input[key] = logged[key];
     for (const key of ['values', 'bytes', 'previousCommand'] as const) input[key].set(logged[key]);
-    // A log of release 1 has neither field.
+    // A log of release 1 has none of these fields.
+    input.explorerOff = logged.explorerOff ?? 0;
     input.takeover = logged.takeover ?? 0;
     if (input.takeover) input.operatorCommand.set(logged.operatorCommand);
     this.#setpoints?.follow(input.values);
