@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ActuatorKind } from '../adapters/types.js';
 import { InputError, RunError } from '../input/errors.js';
 import { BudgetStore } from '../runtime/budget-store.js';
+import { type CalibrationState, calibrationOf, calibrationWarnings } from '../runtime/calibration.js';
 import { warmUp } from '../runtime/controller/warm-up.js';
 import { checkSettings } from '../runtime/session-settings.js';
 import { FrameWatch } from '../runtime/supervisor/frame-watch.js';
@@ -15,6 +16,8 @@ import { Cleanup, openRig } from './rig.js';
 export interface CheckReport {
   robot: { name: string; simulated: boolean; signals: string[]; actuators: string[]; kinds: ActuatorKind[] };
   deployment: Deployment;
+  /** By shield. */
+  calibration: Record<string, CalibrationState>;
   timing: Timing;
   /** One decision on the robot's present frame, once warm. */
   computeUs: number;
@@ -71,7 +74,9 @@ export async function checkLaunch(launch: Launch, options: ConnectOptions = {}):
       tick: 0,
     });
 
+    const calibration = calibrationOf(settings.calibration, controller.deployment);
     const warnings = [
+      ...calibrationWarnings(calibration),
       limits.state.explain(input, !hasStart),
       outside && !hasStart && `Belay will not arm: ${outside}`,
       gains &&
@@ -93,7 +98,7 @@ export async function checkLaunch(launch: Launch, options: ConnectOptions = {}):
       actuators: action.names,
       kinds: [...limits.kinds],
     };
-    return { robot, deployment: controller.deployment, timing, computeUs, warnings };
+    return { robot, deployment: controller.deployment, calibration, timing, computeUs, warnings };
   } catch (error) {
     throw launch.locate(error);
   } finally {

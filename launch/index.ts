@@ -7,6 +7,7 @@ export type * from '../adapters/operator-port.js';
 export type * from '../adapters/types.js';
 export type * from '../input/errors.js';
 export { InputError, RunError } from '../input/errors.js';
+export type { CalibrationReport } from '../offline/calibrate/report.js';
 export { type ExportOptions, type ExportResult, exportDataset } from '../offline/datasets/export.js';
 export { readEpisodes } from '../offline/datasets/read-episodes.js';
 export { fitBundle } from '../offline/fit/fit.js';
@@ -57,6 +58,7 @@ export type {
   Verdict,
 } from '../shields/types.js';
 export { ADMITTED } from '../shields/types.js';
+export { type CalibrateOptions, calibrate } from './calibrate.js';
 export { type CheckReport, checkLaunch } from './check.js';
 export { type OperatorConsole, serveConsole } from './console/serve.js';
 export type { ConsoleOptions } from './console/settings.js';

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { dirname, join, resolve } from 'node:path';
 import { adapters } from '../adapters/registry.js';
 import { simulators } from '../adapters/simulators.js';
@@ -9,6 +10,7 @@ import type { BundleReference } from '../policies/types.js';
 import type { ControllerSpec } from '../runtime/controller/spec.js';
 import { loadParts, type Parts } from '../runtime/plugins.js';
 import type { SessionSettings } from '../runtime/session-settings.js';
+import type { ConservativeConfig } from '../shields/conservative.js';
 import { cost } from '../shields/cost.js';
 import { tightestLimit } from '../shields/cost-account.js';
 import { Layers } from './layers.js';
@@ -104,13 +106,27 @@ export class Launch {
     return this.config.stateDir ?? join(this.config.recording.dir, 'state', this.config.name);
   }
 
+  /** Of the keys that a calibration depends on. It leaves out paths, so that it holds on another machine. */
+  get settingsHash(): string {
+    const { rateHz, task, shields, exploration } = this.config;
+    const { type, epsilon, ...explorer } = (exploration || {}) as Record<string, unknown>;
+    const numbers = Object.entries(explorer).filter(([, value]) => typeof value === 'number');
+    const keys = [rateHz, task, Object.keys(shields), shields.cost, shields.conservative, type, epsilon, numbers];
+    return createHash('sha256').update(JSON.stringify(keys)).digest('hex');
+  }
+
+  get beforeCalibration(): Layers['beforeCalibration'] {
+    return this.#layers.beforeCalibration;
+  }
+
   get resolved(): unknown {
     return this.resolvedWith(this.controllerSpec);
   }
 
   /** The launch as it runs with these bundles, for the log. */
-  resolvedWith({ policy, backup, unshielded }: ControllerSpec): unknown {
-    return withoutSecrets({ ...this.config, policy, backup, unshielded });
+  resolvedWith({ policy, backup, unshielded, ...spec }: ControllerSpec): unknown {
+    const shields = { ...spec.shields, ...this.config.shields };
+    return withoutSecrets({ ...this.config, policy, backup, shields, unshielded });
   }
 
   get controllerSpec(): ControllerSpec {
@@ -130,6 +146,7 @@ export class Launch {
       limits,
       reward: task.reward,
       costs,
+      episodeSteps: task.maxSteps,
       inference,
       plugins,
       folder: this.folder,
@@ -143,7 +160,8 @@ export class Launch {
     const { name, rateHz, clock, seed, commands, task, limits, episodes, steps, shields } = this.config;
     const { unshielded = false } = this.options;
     const unattended = simulated && (episodes !== undefined || steps !== undefined);
-    const eta = unshielded ? undefined : (shields.conservative as { eta?: number } | undefined)?.eta;
+    const conservative = (!unshielded && (shields.conservative as ConservativeConfig | false)) || undefined;
+    const { exploration, calibration } = this.config;
     const onFault = this.config.onFault ?? (unattended ? 'exit' : 'wait');
     const { commandRateHz, stops, sequences, takeover, holdToRun } = this.config;
     const supervisor = { commandRateHz, stops, sequences, takeover, holdToRun };
@@ -158,7 +176,11 @@ export class Launch {
       episodes,
       steps,
       unshielded,
-      eta,
+      eta: conservative?.eta,
+      audit: exploration && conservative?.audit ? { windowSteps: conservative.windowSteps } : undefined,
+      calibration: calibration
+        ? { ...calibration, sameSettings: calibration.settings === this.settingsHash }
+        : undefined,
       onFault,
       ...supervisor,
     };

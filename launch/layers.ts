@@ -10,8 +10,8 @@ const MAX_FILES = 8;
 const UNFILLED = 'TODO';
 /** Keys that hold a path. Each is made absolute in the layer that has it, so a file means the same when extended. */
 const PATH_KEY = /^(extends|bundles?|model|dir|socket|plugins|policy|backup|data|keys)$|(File|Dir)$/;
-/** Under these, keys are names that the user chose. */
-const FREE_NAMES = new Set(['task', 'commands', 'limits']);
+/** Under these, a key with such a name is no path. */
+const FREE_NAMES = new Set(['task', 'commands', 'limits', 'calibration']);
 
 const isTree = (value: unknown): value is Tree => typeof value === 'object' && value !== null && !Array.isArray(value);
 
@@ -24,7 +24,7 @@ function mapStrings(value: unknown, change: (text: string, path: FieldPath) => s
   );
 }
 
-function merge(base: unknown, change: unknown): unknown {
+export function merge(base: unknown, change: unknown): unknown {
   // Another type takes other keys, so the old ones go.
   if (!isTree(base) || !isTree(change) || ('type' in change && 'type' in base && change.type !== base.type))
     return change;
@@ -129,6 +129,19 @@ export class Layers {
         file,
       });
     }
+  }
+
+  /**
+   * The file below the last one that has a `calibration`, and all that is changed above it, as a tree. So a launch that
+   * is calibrated again and again extends the same file each time.
+   */
+  get beforeCalibration(): { file: string; changes: Tree } {
+    const layers = this.#layers;
+    const calibrated = layers.findLastIndex((layer) => 'calibration' in layer.tree && 'extends' in layer.tree);
+    const base = Math.max(layers.indexOf(this.#top), calibrated + 1);
+    const above = layers.slice(0, base).reduceRight<unknown>((tree, layer) => merge(tree, layer.tree), {});
+    const { extends: _, calibration: __, ...changes } = above as Tree;
+    return { file: layers[base].source.file, changes };
   }
 
   /** An error at the file and line that gave a field its value, or came nearest to. */

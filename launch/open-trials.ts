@@ -8,10 +8,11 @@ import type { CostConfig } from '../shields/cost-account.js';
 import { adapterContext, type ConnectOptions, createSimulator, NO_OPERATOR, openAdapter } from './connect.js';
 import type { Launch } from './launch-file.js';
 
+export const hasSimulator = ({ config }: Launch) => Boolean(config.simulator) || config.adapter.type === 'simulator';
+
 /** The launch's `simulator`, or else its adapter's robot if that says that it is simulated. */
 async function openSimulated(launch: Launch, options: ConnectOptions): Promise<Adapter> {
-  if (launch.config.simulator || launch.config.adapter.type === 'simulator')
-    return inProcessAdapter(await createSimulator(launch));
+  if (hasSimulator(launch)) return inProcessAdapter(await createSimulator(launch));
   const open = (dryRun: boolean) =>
     openAdapter(launch, { ...adapterContext(launch, options, NO_OPERATOR, dryRun), lockstep: !dryRun });
   // As `belay check` does, which sends nothing and asks for no lockstep.
@@ -42,6 +43,8 @@ function unattended({ stops, sequences, task, ...settings }: SessionSettings): S
     task: { ...task, costs },
     sequences: { start: sequences?.start },
     takeover: undefined,
+    audit: undefined,
+    calibration: undefined,
     holdToRun: undefined,
   };
 }

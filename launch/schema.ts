@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { gateSchema } from '../offline/gate/settings.js';
 import { oneOf } from '../policies/parts.js';
+import { calibrationSchema } from '../runtime/calibration.js';
 import type { Parts } from '../runtime/plugins.js';
 import { realtimeSchema } from '../runtime/realtime.js';
 import { recordingSchema } from '../runtime/recorder/recorder.js';
@@ -85,6 +86,7 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
     ...supervisorShape,
     shields: z.strictObject(Object.fromEntries(shields.map(({ name, schema }) => [name, orOff(schema)]))).prefault({}),
     exploration: orOff(oneOf(explorers)),
+    calibration: orOff(calibrationSchema).describe('Written by belay calibrate'),
     inference: z
       .strictObject({
         providers: z

@@ -21,6 +21,7 @@ export function define(command: Command): void {
       `policy    ${deployment.name} ${deployment.bundle.slice(0, 12)}, ${deployment.spaces.observationSize} observed`,
       `backup    ${deployment.backup?.slice(0, 12) ?? 'none: the safe action stands in'}`,
       `shields   ${deployment.shields.join(', ')}`,
+      ...Object.entries(report.calibration).map(([shield, state]) => `          ${shield}: ${state}`),
       `explorer  ${deployment.explorer ?? 'none'}`,
       `timing    decides in ${Math.round(computeUs)} us; deadline ${timing.deadlineMs} ms, oldest frame ${timing.maxFrameAgeMs} ms, commands valid ${timing.commandValidMs} ms`,
       `${file} ${report.warnings.length > 0 ? 'passes, with the warnings above' : 'is ready to run'}`,
