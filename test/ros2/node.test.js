@@ -1,4 +1,5 @@
 /** Belay against a two-joint robot that rclpy plays. */
+import { spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
@@ -142,6 +143,24 @@ it.runIf(process.platform === 'linux')("realtime reaches rclnodejs's thread and 
   const pinned = readdirSync(tasks).filter((id) => status(id, 'Cpus_allowed_list') === '0');
   expect(pinned.map((id) => status(id, 'Name'))).toContain('belay-ros2');
   expect(status(running.child.pid, 'Name')).not.toBe('belay-ros2');
+});
+
+const mayBeUrgent = spawnSync('chrt', ['--fifo', '7', 'true']).status === 0;
+if (!mayBeUrgent) console.warn('Skipping realtime.priority: this user may not use SCHED_FIFO, or chrt is missing.');
+
+it.runIf(mayBeUrgent)("realtime.priority reaches rclnodejs's thread and those that receive for DDS", async () => {
+  const { peer, run } = await robot();
+  const running = run('--arm', ...set({ realtime: '{priority: 7}' }));
+  await commanded(peer, [0.25, 0.5]);
+  const tasks = `/proc/${running.child.pid}/task`;
+  const threads = readdirSync(tasks).map((id) => {
+    const [, name, rest] = /\((.*)\) (.*)/.exec(readFileSync(`${tasks}/${id}/stat`, 'utf8'));
+    // proc(5) numbers the fields from 1: the name is the second, and rt_priority the 40th.
+    return { name, priority: Number(rest.split(' ')[40 - 3]) };
+  });
+  const transport = threads.filter(({ name }) => /^(belay-ros2|recv|dq\.user)/.test(name));
+  expect(transport.map(({ name }) => name)).toContain('belay-ros2');
+  expect(transport.filter(({ priority }) => priority !== 7)).toEqual([]);
 });
 
 describe('an operator', () => {
