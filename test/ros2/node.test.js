@@ -134,7 +134,10 @@ describe('commands', () => {
   });
 });
 
-it.runIf(process.platform === 'linux')("realtime reaches rclnodejs's thread and those of DDS", async () => {
+const onLinux = process.platform === 'linux';
+if (!onLinux) console.warn('Skipping the names of threads: only Linux has them in /proc.');
+
+it.runIf(onLinux)("realtime reaches rclnodejs's thread and those of DDS", async () => {
   const { run } = await robot();
   const running = run(...set({ realtime: '{cpus: [0]}' }));
   await running.status();
