@@ -21,7 +21,7 @@ node = rclpy.create_node(sys.argv[1], namespace=sys.argv[2])
 publishers: dict[str, Any] = {}
 sources: dict[str, Any] = {}
 heard: dict[str, Any] = {}
-recorded: dict[str, list[bytes]] = {}
+recorded: dict[str, list[Any]] = {}
 
 
 def qos(reliable: bool) -> Any:
@@ -83,11 +83,15 @@ def listen(topic: str, type: str, reliable: bool = False) -> None:
 
 def record(topic: str, type: str) -> None:
     recorded[topic] = []
-    node.create_subscription(get_message(type), topic, recorded[topic].append, 1000, raw=True)
+    node.create_subscription(get_message(type), topic, recorded[topic].append, 1000)
 
 
 def count(topic: str) -> int:
     return len(recorded[topic])
+
+
+def recording(topic: str) -> list[Any]:
+    return [message_to_ordereddict(message) for message in recorded[topic]]
 
 
 def deafen(topic: str) -> None:
@@ -150,7 +154,7 @@ while True:
         line = os.read(0, 4096)
         if not line:
             break
-        verb, *arguments = json.loads(line)
-        # NaN is not JSON, so it becomes null.
+        # NaN is not JSON. It is "nan" in a request, and null in an answer.
+        verb, *arguments = json.loads(line.replace(b'"nan"', b"NaN"))
         answer = json.loads(json.dumps(globals()[verb](*arguments)), parse_constant=lambda _: None)
         print(json.dumps(answer), flush=True)

@@ -33,6 +33,7 @@ export const TYPES = {
   bool: 'std_msgs/msg/Bool',
   imu: 'sensor_msgs/msg/Imu',
   joints: 'sensor_msgs/msg/JointState',
+  joy: 'sensor_msgs/msg/Joy',
   odometry: 'nav_msgs/msg/Odometry',
   twist: 'geometry_msgs/msg/Twist',
 };
