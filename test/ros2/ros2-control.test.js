@@ -1,37 +1,31 @@
 /** Belay against ros2_control's own manager and controllers, on its mock hardware. */
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { operate, owned, PATIENT, set } from '../adapters/operate.js';
+import { operate, PATIENT, set } from '../adapters/operate.js';
 import { bundleFiles, linearModel } from '../models.js';
-import { belay, scratch, start } from '../support.js';
-import { hasPackages, newNamespace, prefixOf, startPeer, TYPES } from './support.js';
+import { belay, scratch } from '../support.js';
+import { startManager } from './mock-hardware.js';
+import { hasPackages, newNamespace, startPeer, TYPES } from './support.js';
 
 const TARGETS = { shoulder: 0.5, elbow: -0.25, finger: 0.125 };
 const names = Object.keys(TARGETS);
-const CONTROLLERS = {
-  joint_state_broadcaster: 'joint_state_broadcaster/JointStateBroadcaster',
-  arm: 'joint_trajectory_controller/JointTrajectoryController',
-  arm_forward: 'forward_command_controller/ForwardCommandController',
-  gripper: 'forward_command_controller/ForwardCommandController',
-};
-const joint = (name) => `<joint name="${name}"><command_interface name="position"/>
-  <state_interface name="position"><param name="initial_value">0</param></state_interface></joint>`;
-const URDF = `<robot name="arm"><ros2_control name="mock" type="system">
-  <hardware><plugin>mock_components/GenericSystem</plugin></hardware>${names.map(joint).join('')}</ros2_control></robot>`;
-
 const TRAJECTORY = { topic: 'arm/joint_trajectory', type: 'trajectory_msgs/msg/JointTrajectory' };
 const FORWARD = { topic: 'arm_forward/commands', controller: 'arm_forward', kind: 'position' };
 
 /** An arm with a gripper, and a launch file whose policy asks for `TARGETS`. */
-async function mockArm(arm, { openLoop = true } = {}) {
+async function mockArm(arm, { openLoop = true, grip = 'position' } = {}) {
   const namespace = newNamespace();
-  const types = Object.fromEntries(Object.entries(CONTROLLERS).map(([name, type]) => [name, { type }]));
-  const interfaces = { command_interfaces: ['position'], state_interfaces: ['position'] };
-  const parameters = {
-    controller_manager: { update_rate: 200, robot_description: URDF.replaceAll('\n', ''), ...types },
-    arm: { joints: ['elbow', 'shoulder'], ...interfaces, open_loop_control: openLoop },
-    arm_forward: { joints: ['elbow', 'shoulder'], interface_name: 'position' },
-    gripper: { joints: ['finger'], interface_name: 'position' },
+  const forward = { type: 'forward_command_controller/ForwardCommandController', interface_name: 'position' };
+  const controllers = {
+    arm: {
+      type: 'joint_trajectory_controller/JointTrajectoryController',
+      joints: ['elbow', 'shoulder'],
+      command_interfaces: ['position'],
+      state_interfaces: ['position'],
+      open_loop_control: openLoop,
+    },
+    arm_forward: { ...forward, joints: ['elbow', 'shoulder'] },
+    gripper: { ...forward, joints: ['finger'], interface_name: grip },
   };
   const policy = linearModel(
     names.map(() => [0, 0, 0]),
@@ -39,9 +33,6 @@ async function mockArm(arm, { openLoop = true } = {}) {
   );
   const folder = scratch({
     ...bundleFiles(policy, { observation: [{ signal: 'q', elements: names }], action: { names } }, 'bundle/'),
-    'controllers.yaml': Object.fromEntries(
-      Object.entries(parameters).map(([node, values]) => [`${namespace}/${node}`, { ros__parameters: values }]),
-    ),
     'launch.json': {
       name: 'arm',
       rateHz: 20,
@@ -58,33 +49,26 @@ async function mockArm(arm, { openLoop = true } = {}) {
       limits: { low: -1, high: 1, maxRatePerS: 1, measured: 'q', safeAction: 'hold' },
     },
   });
-  const program = join(prefixOf('controller_manager'), 'lib/controller_manager/ros2_control_node');
-  owned(start(program, ['--ros-args', '-r', `__ns:=${namespace}`, '--params-file', join(folder, 'controllers.yaml')]));
-
   const peer = startPeer(namespace);
-  const manage = async (service, type, fields) => {
-    const answer = await peer('call', `controller_manager/${service}`, `controller_manager_msgs/srv/${type}`, fields);
-    expect(answer, `${service} ${JSON.stringify(fields)}`).toMatchObject({ ok: true });
-  };
-  const change = (fields) => manage('switch_controller', 'SwitchController', { strictness: 2, ...fields });
   const [controller] = arm.topic.split('/');
-  const used = ['joint_state_broadcaster', controller, 'gripper'];
-  for (const name of used) {
-    await manage('load_controller', 'LoadController', { name });
-    await manage('configure_controller', 'ConfigureController', { name });
-  }
-  await change({ activate_controllers: used });
+  const manager = startManager(namespace, peer, names, controllers);
+  await manager.bringUp('joint_state_broadcaster', controller, 'gripper');
   await peer('listen', 'joint_states', TYPES.joints);
   const file = join(folder, 'launch.json');
   const arrives = () =>
     peer.hears('joint_states', ({ name, position }) => name.every((each, i) => position[i] === TARGETS[each]));
   const run = (...args) => operate(file, ['--arm', ...set(PATIENT), ...args]);
-  return { namespace, controller, peer, file, manage, change, arrives, run };
+  return { namespace, controller, peer, file, arrives, run, ...manager };
 }
 
-const packages = ['controller_manager', ...Object.values(CONTROLLERS).map((type) => type.split('/')[0])];
+const packages = [
+  'controller_manager',
+  'joint_state_broadcaster',
+  'joint_trajectory_controller',
+  'forward_command_controller',
+];
 
-describe.runIf(hasPackages('ros2_control', ...new Set(packages)))('ros2_control with mock hardware', () => {
+describe.runIf(hasPackages('ros2_control', ...packages))('ros2_control with mock hardware', () => {
   it.each([
     ['forward', FORWARD],
     ['trajectory', TRAJECTORY],
@@ -127,6 +111,55 @@ describe.runIf(hasPackages('ros2_control', ...new Set(packages)))('ros2_control 
     await running.status(({ mode }) => mode === 'fault');
     const refusal = async () => (await running.ask('clear')).message;
     await expect.poll(refusal, { timeout: 20_000 }).toContain(`the controller ${namespace}/gripper is not loaded`);
+  });
+
+  it('is asked again after a controller is reloaded, and may then have another order but not another kind', async () => {
+    const { namespace, peer, manage, change, configure, arrives, run } = await mockArm(FORWARD);
+    const name = 'arm_forward';
+    const running = run();
+    await arrives();
+    const reload = async (parameter, value) => {
+      await change({ deactivate_controllers: [name] });
+      await running.status(({ mode }) => mode === 'fault');
+      await manage('unload_controller', 'UnloadController', { name });
+      await manage('load_controller', 'LoadController', { name });
+      const parameters = [{ name: parameter, value }];
+      await peer('call', `${name}/set_parameters`, 'rcl_interfaces/srv/SetParameters', { parameters });
+      await configure(name);
+      await change({ activate_controllers: [name] });
+    };
+
+    await reload('joints', { type: 9, string_array_value: ['shoulder', 'elbow'] });
+    await peer('record', FORWARD.topic, TYPES.array);
+    await running.insist('clear');
+    await running.insist('arm');
+    await expect.poll(() => peer('count', FORWARD.topic), { timeout: 20_000 }).toBeGreaterThan(10);
+    const sent = new Set((await peer('recording', FORWARD.topic)).map(({ data }) => `${data}`));
+    expect([...sent]).toEqual([`${TARGETS.shoulder},${TARGETS.elbow}`]);
+
+    await reload('interface_name', { type: 4, string_value: 'velocity' });
+    const refusal = async () => (await running.ask('clear')).message;
+    await expect
+      .poll(refusal, { timeout: 20_000 })
+      .toContain(`the controller ${namespace}/${name} commands shoulder/velocity, not shoulder/position`);
+  });
+
+  it('tells Belay that a plain array is of velocities, which a pause then brings to zero', async () => {
+    const { peer, run } = await mockArm(FORWARD, { grip: 'velocity' });
+    const fingerSpeed = (speed) =>
+      peer.hears('joint_states', ({ name, velocity }) => velocity[name.indexOf('finger')] === speed);
+    const running = run();
+    await fingerSpeed(TARGETS.finger);
+    await running.insist('pause');
+    await fingerSpeed(0);
+  });
+
+  it("makes `belay check` refuse a plain array that is not in its controller's order", async () => {
+    const { file } = await mockArm({ topic: FORWARD.topic });
+    expect(await belay(['check', file, ...set({ 'adapter.connectTimeoutMs': 5000 })])).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('drives [elbow, shoulder], not [shoulder, elbow]'),
+    });
   });
 
   it('makes `belay check` warn of interpolation from the measured position, and fail on an inactive controller', async () => {
