@@ -122,7 +122,9 @@ function expectNoJump(targets) {
 describe('a gamepad on a topic', () => {
   it('takes over within the limits, and hands back to the policy', async () => {
     const { belay, press, sent, reaches } = await rigIn('takeover');
-    expect(await belay.status()).toMatchObject({ mode: 'running', source: 'operator' });
+    // A tick that misses its deadline repeats the operator's command.
+    const status = await belay.status(({ source }) => source !== 'repeat');
+    expect(status).toMatchObject({ mode: 'running', source: 'operator' });
     await press(1, 1, [-5, 5]);
     await reaches({ lift: -1, wheel: 1 });
     await press(1, 0);
