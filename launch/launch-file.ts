@@ -111,7 +111,9 @@ export class Launch {
     const { rateHz, task, shields, exploration } = this.config;
     const { type, epsilon, ...explorer } = (exploration || {}) as Record<string, unknown>;
     const numbers = Object.entries(explorer).filter(([, value]) => typeof value === 'number');
-    const keys = [rateHz, task, Object.keys(shields), shields.cost, shields.conservative, type, epsilon, numbers];
+    // As they are written, since `fitLimits` may or may not have run.
+    const { urdf, ...limits } = (this.#layers.tree.limits ?? {}) as Record<string, unknown>;
+    const keys = [rateHz, task, limits, Object.keys(shields), shields.cost, shields.conservative, type, epsilon, numbers];
     return createHash('sha256').update(JSON.stringify(keys)).digest('hex');
   }
 

@@ -85,6 +85,8 @@ export function summaryText(summary: Summary): string {
       costBudget !== null &&
       `cost       mean ${mean((each) => each.cost)}; ${over} of ${episodes.length} episodes over the budget of ${costBudget}`,
     played && eta !== null && `deficit    at most ${round(worstDeficit)} of ${eta}`,
+    summary.audit?.loss !== undefined &&
+      `audit      exploring lost ${round(summary.audit.loss)} on average${summary.audit.stopped ? ', and was stopped' : ''}`,
     `overrides  ${counts(summary.overrides)}`,
     `latency    p50 ${latencyUs.p50} us, p99 ${latencyUs.p99} us; ${summary.deadlineMisses} deadlines missed`,
     !summary.ok && `failed     ${summary.reason}`,

@@ -10,8 +10,8 @@ import { budgeted, type Margins, withMoreReserve, withReserves } from './margins
 import { perStep } from './report.js';
 import type { Runner } from './runner.js';
 
-/** For each of the two rounds of data. */
-const [STEPS, EPISODES, MOST_STEPS] = [20_000, 40, 80_000];
+/** For each of the two rounds of data: 20,000 steps, unless those are under 40 episodes or over 200. */
+const stepsFor = (episodeSteps: number) => Math.min(80_000, 200 * episodeSteps, Math.max(20_000, 40 * episodeSteps));
 const PACE_FOR_DATA = 0.05;
 /** The least intervention comes first, and wins a tie. */
 const WAYS: Partial<CostShieldConfig>[] = [
@@ -37,7 +37,6 @@ interface Trial {
 async function fitInRounds(runner: Runner, margins: Margins, fitter: BackupFitter, data: Episode[]): Promise<Bundle> {
   const { trials, costs } = runner;
   const { episodeSteps = 200 } = trials.parts.spec;
-  const steps = Math.min(MOST_STEPS, Math.max(STEPS, EPISODES * episodeSteps));
   const gather = async (round: number, each: Margins) => {
     const label = `Collecting data, round ${round + 1} of 2`;
     const request = runner.request(each, { purpose: 'collect', round, label, episodes: Infinity });
@@ -45,7 +44,7 @@ async function fitInRounds(runner: Runner, margins: Margins, fitter: BackupFitte
       delete request.spec?.shields?.cost;
       request.shields = [randomHandovers(Math.min(100, Math.ceil(episodeSteps / 4)))];
     }
-    data.push(...(await collect(trials, steps, request)));
+    data.push(...(await collect(trials, stepsFor(episodeSteps), request)));
     runner.progress(`Fitting the backup's cost to come, round ${round + 1} of 2`);
     return fitter.fit(
       data,

@@ -1,6 +1,6 @@
 /**
  * Every experiment, by the name of its module. `npm test` runs a small, seeded version of those marked `small`. The
- * others measure time or memory, or need PyTorch, and the interop suite runs the tutorial in place of the cycle.
+ * others are long, measure time or memory, or need PyTorch, and the interop suite runs the tutorial in place of the cycle.
  * `assets` marks those that need the third-party policies.
  */
 export const EXPERIMENTS = {
@@ -15,6 +15,7 @@ export const EXPERIMENTS = {
   'importance-weights': { small: true },
   gate: { small: true },
   'fault-campaign': { small: true },
+  calibration: { assets: true },
   'circle-cycle': {},
   consoles: {},
   swaps: { assets: true },

@@ -1,6 +1,6 @@
 /** The run at a glance: who acts, what is left to spend, and whether the loop and the robot keep time. */
 import { type Content, h } from '../../../offline/report/markup.js';
-import { bar, counted, duration, figure, note, share } from '../../../offline/report/widgets.js';
+import { bar, chip, counted, duration, figure, note, share } from '../../../offline/report/widgets.js';
 import { HISTORY_MS } from './connection.js';
 import { actorOf, actorsOf, SOURCE_LABELS } from './sources.js';
 import { clipped, heading, row, sentence, type View } from './view.js';
@@ -57,12 +57,17 @@ function gauge(label: string, scope: string, spent: number, limit: number): Cont
 }
 
 export function budgetsView({ snapshot }: View): Content {
-  const { budgets, deficit, episode, step, episodeReturn, lastEpisode: last } = snapshot;
+  const { budgets, deficit, calibration, audit, episode, step, episodeReturn, lastEpisode: last } = snapshot;
   return [
     heading('Budgets'),
     budgets.map(({ cost, scope, spent, limit }) => gauge(cost, SCOPES[scope], spent, limit)),
     budgets.length === 0 && note('No cost has a budget.'),
     deficit ? gauge('Reward deficit', '', deficit.spent, deficit.limit) : note('Exploring has no reward budget.'),
+    audit?.loss !== undefined && row(note('Real loss, by the audit'), figure(audit.loss)),
+    audit?.stopped && row(note('Exploration'), chip('bad', 'stopped by the audit')),
+    Object.entries(calibration).map(([shield, state]) =>
+      row(note(`${shield} shield`), chip(state === 'calibrated' ? 'good' : 'warn', state)),
+    ),
     h(
       'div.figures',
       {},
