@@ -7,7 +7,7 @@ import type { Episode } from '../types.js';
 import { collect, randomHandovers } from './collect.js';
 import { type BackupFitter, notFitted } from './fit-backup.js';
 import { budgeted, type Margins, withMoreReserve, withReserves } from './margins.js';
-import { perStep } from './report.js';
+import { perStep, rowOf } from './report.js';
 import type { Runner } from './runner.js';
 
 /** For each of the two rounds of data: 20,000 steps, unless those are under 40 episodes or over 200. */
@@ -18,6 +18,8 @@ const WAYS: Partial<CostShieldConfig>[] = [
   ...[false as const, 1, 0.3, 0.1, 0.03, 0.01, 0.003].map((pace) => ({ latch: false, pace })),
   { latch: true },
 ];
+/** The share of the steps. */
+const LEFT_ALONE = 0.99;
 /** Every way is tried on a few episodes, and the best on more. */
 const [FEW, BEST, MORE] = [30, 3, 120];
 /**
@@ -106,6 +108,8 @@ export async function tuneCost(
         if (shakes(trial) && cost?.blend && !cost.latch && cost.handBackS < handBackS)
           trial = await tryOut(changed(trial.margins, { handBackS }));
       }
+      // A policy that needs no shield is left alone, even if a blend with the backup would earn more.
+      if (i === 0 && flaws(trial) === 0 && rowOf('', trial.episodes).steps.policy >= LEFT_ALONE) return [trial.margins];
       trials.push(trial);
     }
     return trials.sort((a, b) => flaws(a) - flaws(b) || earns(b) - earns(a)).map(({ margins }) => margins);

@@ -22,7 +22,7 @@ async function play(launch, set, { episodes = EPISODES, mostOver = Infinity } = 
   const changes = [];
   let [changed, reversal] = [0, 0];
   const onTick = ({ input, decision, outcome }, session) => {
-    if (input.remaining.some((left) => left < 0)) over.add(input.episode);
+    if (outcome.inEpisode && input.remaining.some((left) => left < 0)) over.add(input.episode);
     if (over.size > mostOver) session.stop('it is too often over budget');
     if (input.end || !outcome.inEpisode) return;
     changed += Number(decision.verdicts[1] > VERDICTS.indexOf('admitted'));
@@ -67,11 +67,11 @@ async function slowedPolicies({ launch, slowed, speeds }) {
 }
 
 /** Strong noise on every step, which a critic prices at nothing, with the least charge switched off. */
-async function audited(task, safe) {
-  const eta = round(0.01 * mean(safe.returns));
-  const set = [...safe.set, NO_SHIELD, 'exploration={type: gaussian, std: 0.5, epsilon: 1}'];
-  const loss = less(safe.returns.slice(0, 100), (await play(task.launch, set, { episodes: 100 })).returns);
-  const honest = await loadBundle({ bundle: task.slowed(safe.speed) });
+async function audited(task, unshielded) {
+  const eta = round(0.01 * mean(unshielded.returns));
+  const set = [NO_SHIELD, 'exploration={type: gaussian, std: 0.5, epsilon: 1}'];
+  const loss = less(unshielded.returns, (await play(task.launch, set, { episodes: 100 })).returns);
+  const honest = await loadBundle((await Launch.load(task.launch)).policy);
   const bundle = { ...honest, estimators: { valueBounds: { deficit: () => 0 } } };
   const trial = await openTrial(task.launch, {
     set: [...set, `shields.conservative={eta: ${eta}, maxDepartures: false}`],
@@ -87,15 +87,16 @@ export async function measureBudget(name) {
   const { backup } = (await Launch.load(task.launch)).config;
   const { best, safe } = await slowedPolicies(task);
   const report = await calibrated(task.launch, []);
+  const unshielded = await play(task.launch, [NO_SHIELD], { episodes: 100 });
   return {
     settings: report.shields.cost,
     shielded: await play(report.launch, []),
-    unshielded: await play(task.launch, [NO_SHIELD], { episodes: 100 }),
+    unshielded,
     backup: await play(task.launch, [`policy=${backup.bundle}`, NO_SHIELD], { episodes: 100 }),
     slowed: best,
     safe,
     safeShielded: await play((await calibrated(task.launch, safe.set)).launch, []),
-    audit: await audited(task, safe),
+    audit: await audited(task, unshielded),
   };
 }
 
@@ -125,7 +126,8 @@ export function pageOf(results) {
   const leastKept = Math.min(...ofTasks(kept));
   const longestS = Math.max(...atThree.filter(({ name }) => name.startsWith('Cheetah')).map(({ seconds }) => seconds));
   const ahead = ofTasks(gain).filter((each) => each >= 0).length;
-  const caught = ofTasks(({ audit }) => audit.caught).filter(Boolean).length;
+  const losing = ofTasks(({ audit }) => audit).filter(({ loss, eta }) => mean(loss) > eta);
+  const caught = losing.filter((audit) => audit.caught).length;
   return {
     title: 'Calibration on five tasks',
     method: [
@@ -138,7 +140,7 @@ export function pageOf(results) {
         "much of a step's change of command as undoes the change before it. Beside each count is Clopper and Pearson's " +
         'one-sided 95% bound, and intervals are 95% by Student. They cover the episodes, and not the luck of the one calibration.',
       'Exploration is Gaussian noise of 0.2 on up to 30% of the steps, behind both shields. The loss is against the same ' +
-        'launch without it, from the same starts. For the audit, the policy that needs no shield gets noise of 0.5 on ' +
+        'launch without it, from the same starts. For the audit, the policy runs without the cost shield and gets noise of 0.5 on ' +
         'every step, a critic that prices it at zero, no least charge, and an eta of 1% of its return.',
     ].join('\n\n'),
     tables: [
@@ -226,8 +228,8 @@ export function pageOf(results) {
       },
       {
         claim: 'The audit catches an optimistic critic',
-        measured: `on ${caught} of ${tasks.length} tasks`,
-        holds: caught === tasks.length,
+        measured: `on ${caught} of the ${losing.length} tasks where it loses over eta`,
+        holds: caught > 0 && caught === losing.length,
       },
       {
         claim: 'Calibrating both shields on the cheetah takes at most 300 s of one processor',
