@@ -113,7 +113,17 @@ export class Launch {
     const numbers = Object.entries(explorer).filter(([, value]) => typeof value === 'number');
     // As they are written, since `fitLimits` may or may not have run.
     const { urdf, ...limits } = (this.#layers.tree.limits ?? {}) as Record<string, unknown>;
-    const keys = [rateHz, task, limits, Object.keys(shields), shields.cost, shields.conservative, type, epsilon, numbers];
+    const keys = [
+      rateHz,
+      task,
+      limits,
+      Object.keys(shields),
+      shields.cost,
+      shields.conservative,
+      type,
+      epsilon,
+      numbers,
+    ];
     return createHash('sha256').update(JSON.stringify(keys)).digest('hex');
   }
 

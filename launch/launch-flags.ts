@@ -24,7 +24,7 @@ export function withRunFlags(command: Command): Command {
     .option('--no-arm', 'wait for an operator, even with a simulator');
 }
 
-/** Connects an adapter to the terminal. The signal fires on SIGINT, SIGTERM and SIGHUP; a second one kills. */
+/** Connects an adapter to the terminal. The signal fires on SIGINT, SIGTERM and SIGHUP. */
 export function terminalOptions(): Required<ConnectOptions> {
   const interrupt = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.once(signal, () => interrupt.abort(signal));

@@ -1,3 +1,4 @@
+import { constants } from 'node:os';
 import { messageOf } from '../input/errors.js';
 import type { Summary } from '../runtime/status.js';
 import { serveConsole } from './console/serve.js';
@@ -22,12 +23,30 @@ function announceConsole(run: Run, settings: ConsoleSettings): void {
   );
 }
 
+/** Long enough for a transport to get the last command out. */
+const KILL_AFTER_MS = 100;
+
+/** A robot without a timeout would keep its last command if the second signal simply killed Belay. */
+function estopAndKillOn(signal: string, run: Run): void {
+  const handle = () => {
+    run.session.supervisor.estop(`a second ${signal}`);
+    setTimeout(() => process.kill(process.pid, signal), KILL_AFTER_MS);
+  };
+  process.once(signal, handle);
+  const release = () => process.off(signal, handle);
+  run.finished.then(release, release);
+}
+
 /** Runs a launch file to its end, with progress on stderr, and sets the exit code. `options.abort` stops it. */
 export async function runInTerminal(file: string, flags: RunFlags, options = terminalOptions()): Promise<Summary> {
   const launch = await Launch.load(file, flags);
   const run = await Run.start(launch, { ...options, arm: flags.arm });
   if (launch.config.console) announceConsole(run, launch.config.console);
-  const stop = () => void run.request({ op: 'stop', who: String(options.abort.reason) });
+  const stop = () => {
+    const who = String(options.abort.reason);
+    if (who in constants.signals) estopAndKillOn(who, run);
+    void run.request({ op: 'stop', who });
+  };
   if (options.abort.aborted) stop();
   options.abort.addEventListener('abort', stop);
 

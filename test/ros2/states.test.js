@@ -211,11 +211,11 @@ describe('Ctrl-C', () => {
     expectNoJump(await sent('lift'));
   });
 
-  it('a second time kills Belay in the end sequence, and the wheel keeps its last command', async () => {
+  it('a second time kills Belay in the end sequence, after it has stopped the wheel', async () => {
     const { belay, sent, last } = await rigIn('ending');
     belay.child.kill('SIGINT');
     expect((await belay.done).signal).toBe('SIGINT');
-    expect((await last()).wheel).toBeGreaterThan(0);
+    expect((await last()).wheel).toBe(0);
     expectNoJump(await sent('lift'));
   });
 
