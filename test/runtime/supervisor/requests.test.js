@@ -26,7 +26,11 @@ function breakTick({ recorder }) {
 describe('a request that changes nothing', () => {
   it('is answered as done', async () => {
     const { supervisor, modes } = await running(bench());
-    expect([supervisor.arm('again'), supervisor.clear('nothing'), modes.state]).toEqual([undefined, undefined, 'running']);
+    expect([supervisor.arm('again'), supervisor.clear('nothing'), modes.state]).toEqual([
+      undefined,
+      undefined,
+      'running',
+    ]);
   });
 
   it('is not made by a hold-to-run switch that stays released', async () => {
@@ -104,7 +108,9 @@ describe('the supervisor', () => {
   });
 
   it('damps only position actuators', async () => {
-    const run = await running(arm({ gains: true, limits: { kind: { b: 'velocity' } }, stops: { estop: 'damp', kd: 3 } }));
+    const run = await running(
+      arm({ gains: true, limits: { kind: { b: 'velocity' } }, stops: { estop: 'damp', kd: 3 } }),
+    );
     run.supervisor.estop('test');
     expect(run.commands.at(-1).kd).toEqual([3, 0]);
   });
@@ -180,7 +186,7 @@ describe('the end of a run', () => {
 
   it('goes on to the pose of the e-stop if the backup fails in the end sequence', async () => {
     const standbyBackup = policy(([b]) => [b === 9 ? Number.NaN : 1, -1]);
-    const stops = { pause: 'backup', estop: POSE };
+    const stops = { pause: 'backup', fault: 'backup', estop: POSE };
     const run = await running(arm({ standbyBackup, stops, sequences: { end: [{ backup: true, timeS: 4 }] } }));
     run.supervisor.pause('test');
     run.supervisor.end('test');
