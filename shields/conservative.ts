@@ -88,6 +88,8 @@ class ConservativeShield implements Shield {
       state[EPISODE] = input.episode;
       state[DEFICIT] = 0;
     }
+    // A state that the explorer had no chance in has not been explored, so a meta-episode waits for the audit.
+    if (input.explorerOff) return;
     if (this.#window ? this.#window.total === 0 : newEpisode) this.#meta?.renew();
     this.#meta?.visit(observation);
   }
@@ -102,7 +104,7 @@ class ConservativeShield implements Shield {
 
   commit(executed: Candidate, situation: Situation): void {
     const { explored, observation } = situation;
-    if (this.#meta?.exploring) {
+    if (this.#meta?.exploring && !situation.input.explorerOff) {
       const refused = explored && executed.source !== 'explorer' && this.judge(explored, situation) === OVER_BUDGET;
       // A step that not even a whole budget covers is passed over: coming back to it would only stall there again.
       if (refused && this.#fits(this.#charge(explored, situation), 0)) this.#meta.cutOff(observation);

@@ -22,7 +22,8 @@ export interface Candidate {
 
 /** All that a shield may know of this tick. Time and randomness come from here, so a run can be repeated. */
 export interface Situation {
-  readonly input: PolicyInput & { readonly episode: number; readonly rampTicks: number };
+  /** `explorerOff` is 1 where the audit bars the explorer. */
+  readonly input: PolicyInput & { readonly episode: number; readonly rampTicks: number; readonly explorerOff?: number };
   /** The main policy's. */
   readonly observation: Float32Array;
   /** What the baseline policy would do, if it is certain to; undefined if it draws its action. */

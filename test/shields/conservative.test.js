@@ -11,7 +11,7 @@ const explore = (shield, charge, now) =>
 
 describe('the conservative shield', () => {
   it('under the strict rule admits a step only if its charge still fits', async () => {
-    const shield = await make({ eta: 1 });
+    const shield = await make({ eta: 1, maxDepartures: false });
     expect([0.75, 0.5, 0.25, 0.001, -3].map((charge) => explore(shield, charge))).toEqual([
       true,
       false,
@@ -20,6 +20,19 @@ describe('the conservative shield', () => {
       true,
     ]);
     expect(shield.gauge()).toBe(1);
+  });
+
+  it('lets no departure be free, whatever the bounds say and without any', async () => {
+    const count = (shield) => Array.from({ length: 50 }, () => explore(shield, -1)).filter(Boolean).length;
+    const unpriced = await makeShield(conservative, { eta: 0.7, scale: 0, maxDepartures: 7 });
+    expect([count(await make({ eta: 0.3 })), count(unpriced)]).toEqual([10, 7]);
+    await expect(make({ eta: 1, scale: 0, maxDepartures: false })).rejects.toThrow(/exploring would be free/);
+  });
+
+  it("scales the bounds' charge, by 1 for a log from before there was a scale", async () => {
+    const logged = conservative.create({ eta: 1, rule: 'strict' }, { main, memory: new Memory() });
+    const gauges = [await make({ eta: 1, scale: 0.5 }), logged].map((shield) => explore(shield, 0.8) && shield.gauge());
+    expect(gauges).toEqual([0.4, 0.8]);
   });
 
   it("under the paper's rule explores up to eta/2, and so can pass eta by one dear step", async () => {
@@ -90,6 +103,14 @@ describe('meta-episodes', () => {
       [4, 5],
       [0, 1],
     ]);
+  });
+
+  it('do not pass over the states of an episode in which the audit bars the explorer', async () => {
+    const shield = await make({ eta: 1, metaEpisodes: { steps: 6 } });
+    episode(shield, 0);
+    for (const state of [0, 1, 2, 3, 4, 5])
+      play(shield, candidate('baseline'), situation({ episode: 1, observation: [state, 0], explorerOff: 1 }));
+    expect(episode(shield, 2)).toEqual([2, 3]);
   });
 
   it('take a near state for the same, in the features that count', async () => {
