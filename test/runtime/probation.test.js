@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { Performance, Probation } from '../../runtime/swap/probation.js';
+import { incumbentSchema, Performance, Probation, probationSchema } from '../../runtime/swap/probation.js';
 import { ENDS, SOURCES } from '../../runtime/tick.js';
 
 /** A tick carries the reward and the cost of the step before it. */
@@ -111,4 +111,12 @@ describe("an incumbent's record", () => {
     performance.addOutcome(tick({ cost: 1 }));
     expect(performance.cost).toBe(0);
   });
+});
+
+it("a probation's settings and its stored incumbent are checked", () => {
+  const settings = { steps: 500, maxOverrideRate: 0.5, maxCost: 2, maxTerminations: 1, minReturn: -1 };
+  const incumbent = { overrideRate: 0.1, cost: 2, terminations: 0 };
+  expect([probationSchema.parse(settings), incumbentSchema.parse(incumbent)]).toEqual([settings, incumbent]);
+  const bad = [{ steps: 0 }, { maxOverrideRate: 1.1 }, { maxCost: -1 }, { maxTerminations: 0.5 }];
+  expect(bad.filter((each) => probationSchema.safeParse(each).success)).toEqual([]);
 });

@@ -4,7 +4,7 @@ import { blend, largestShare, shareOf } from '../../shields/blend.js';
 import { cost } from '../../shields/cost.js';
 import { Memory } from '../../shields/memory.js';
 import { ShieldStack } from '../../shields/stack.js';
-import { bound, candidate, makeLimits, makeShield, makeWorld, situation } from './world.js';
+import { bound, candidate, makeLimits, makeShield, makeWorld, play, situation } from './world.js';
 
 const WALL = [{ name: 'wall', limit: 20 }];
 
@@ -182,4 +182,34 @@ describe("the cost shield's pace", () => {
     expect(await hashOf({}, 100)).not.toBe(await hashOf({}, 101));
     expect([await hashOf({ pace: false }, 100), await hashOf({ latch: true }, 100)]).toEqual([undefined, undefined]);
   });
+});
+
+it('the cost shield holds each cost to its own estimate or reserve, and latches on the one that ran short', async () => {
+  const world = makeWorld({ costs: [{ name: 'heat', limit: 20 }, ...WALL] });
+  const backup = bound({ costToGo: { wall: { upper: (_, action) => action[0] } } });
+  const make = (config) =>
+    makeShield(
+      cost,
+      { reserve: { heat: 3 }, ...config },
+      { world, backup, costs: [{ budget: { episode: 20 } }, { budget: { episode: 20 } }] },
+    );
+  const kinds = (shield, all) =>
+    all.map(
+      (remaining) =>
+        play(shield, candidate('baseline', [1, 0]), situation({ remaining, backupCommand: [0, 0] })).kind[0],
+    );
+  expect(
+    kinds(await make({ blend: false }), [
+      [4, 20],
+      [3.9, 20],
+      [20, 0.9],
+    ]),
+  ).toEqual(['a', 'r', 'r']);
+  expect(
+    kinds(await make({ latch: true }), [
+      [4, 0.5],
+      [20, 0.5],
+      [20, 1],
+    ]),
+  ).toEqual(['r', 'r', 'a']);
 });
