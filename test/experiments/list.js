@@ -14,6 +14,7 @@ export const EXPERIMENTS = {
   bandit: { small: true },
   'importance-weights': { small: true },
   gate: { small: true },
+  'gate-tasks': { small: true },
   'fault-campaign': { small: true },
   calibration: { assets: true },
   'circle-cycle': {},
