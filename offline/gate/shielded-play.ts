@@ -12,7 +12,7 @@ export interface Played {
   /** By channel. */
   sums: Float64Array;
   steps: number;
-  /** How many of them the backup took. */
+  /** How many of them the backup took. A blended step counts by the backup's share of its command. */
   overrides: number;
   /** The part of the return that was earned on the other steps. */
   ownReturn: number;

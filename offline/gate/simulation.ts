@@ -2,20 +2,18 @@
 import { InputError, RunError } from '../../input/errors.js';
 import { partFor } from '../../policies/parts.js';
 import type { ControllerSpec } from '../../runtime/controller/spec.js';
-import { SOURCES } from '../../runtime/tick.js';
-import type { TrialRequest, Trials } from '../trials.js';
+import type { Trials } from '../trials.js';
 import type { Contender } from './contender.js';
 import { type Context, once } from './context.js';
 import type { EpisodeTotals } from './data.js';
 import { type LoggedLaunch, shieldsOf } from './logged-launch.js';
 import { type Maker, madeBy } from './makers.js';
 import { LEAST_EPISODES, type Reproduction, type Sample, testReproduction } from './reproduction.js';
-import type { Played } from './shielded-play.js';
+import { type SimulatedEpisode, simulate } from './simulated-episodes.js';
 
 /** The usual number of episodes gives way so that their steps stay in this range, down to the least number. */
 const SIZE = { episodes: 100, leastEpisodes: 10, mostEpisodes: 1000, leastSteps: 4000, mostSteps: 15_000 };
 const PLUGINS = 'Name a launch file that has it with --launch';
-const BACKUP = SOURCES.indexOf('backup');
 
 /** A simulator is there but cannot be used, which the reader of the verdict should hear of. */
 export interface Obstacle {
@@ -25,11 +23,6 @@ export interface Obstacle {
 
 /** Opens a simulator under a logged launch's task and limits, and never a robot's adapter. Undefined if there is none. */
 export type OpenSimulator = (launch: LoggedLaunch) => Promise<Trials | Obstacle | undefined>;
-
-export interface SimulatedEpisode extends Played {
-  episode: number;
-  fault?: string;
-}
 
 export interface Simulation {
   /** The names of the shields that the policies are run behind. */
@@ -68,34 +61,6 @@ function specOf({ parts: { available } }: Trials, launch: LoggedLaunch, names: s
   };
 }
 
-async function play({ channels, horizon }: Context, trials: Trials, request: TrialRequest) {
-  const places = channels.map(({ cost }) => trials.world.costs.findIndex(({ name }) => name === cost));
-  const fresh = (): Played => ({ sums: new Float64Array(channels.length), steps: 0, overrides: 0, ownReturn: 0 });
-  const played = [fresh()];
-  let overridden = false;
-  const results = await trials.run({
-    ...request,
-    onTick({ input, outcome }) {
-      if (!outcome.inEpisode) return;
-      const now = played[played.length - 1];
-      // A tick holds what the step before it paid.
-      if (input.step > 0 && input.step <= horizon) {
-        const reward = channels[0].discount ** (input.step - 1) * input.reward;
-        for (let c = 0; c < channels.length; c++) now.sums[c] += c ? input.costs[places[c]] : reward;
-        now.steps++;
-        if (overridden) now.overrides++;
-        else now.ownReturn += reward;
-      }
-      overridden = outcome.source === BACKUP;
-    },
-    until() {
-      played.push(fresh());
-      return false;
-    },
-  });
-  return results.map(({ episode, fault }, i): SimulatedEpisode => ({ ...played[i], episode, fault }));
-}
-
 const seedOf = ({ random }: Context, ...stream: number[]) => Math.floor(random(30, ...stream)() * 2 ** 31);
 
 /** A simulated robot's episodes can be run again under their own seeds, which takes the noise out of the comparison. */
@@ -114,7 +79,7 @@ async function sampleOf(context: Context, trials: Trials, maker: Maker, all: Epi
   const count = Math.max(LEAST_EPISODES, simulatedCount(context));
   const run = repeatable(maker, all, count);
   const numbers = run?.episodes.map(({ episode }) => episode) ?? [];
-  const simulated = await play(context, trials, {
+  const simulated = await simulate(context, trials, {
     bundles: { main: policy.bundle, backup: backup?.bundle },
     spec: specOf(trials, launch, deployment.shields, true),
     seed: run?.seed ?? seedOf(context, 1),
@@ -182,7 +147,7 @@ export function simulationOf(context: Context, open: OpenSimulator): Simulation 
         const behind = shields.length > 0 && launch?.backup;
         if (behind && !backup)
           throw new InputError('does not load', { file: behind.bundle, fix: 'Say where it is with --behind' });
-        return play(context, trials, {
+        return simulate(context, trials, {
           bundles: { main: bundle, backup: shields.length > 0 ? backup?.bundle : undefined },
           spec: specOf(trials, launch as LoggedLaunch, shields, false),
           seed: seedOf(context, 0),

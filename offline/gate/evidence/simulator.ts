@@ -6,7 +6,8 @@ import { madeBy } from '../makers.js';
 import type { Interval } from '../report.js';
 import { type Reproduction, widened } from '../reproduction.js';
 import { backupsShare, cappedByShield, figuresOf, leaning, overdrawn, ownReturnOf } from '../shielded-play.js';
-import type { Obstacle, SimulatedEpisode } from '../simulation.js';
+import type { SimulatedEpisode } from '../simulated-episodes.js';
+import type { Obstacle } from '../simulation.js';
 import { byChannel, type Evidence, type Finding } from './evidence.js';
 
 /**

@@ -52,6 +52,7 @@ function rollOut({ context, policy }: Subject, { members, territory }: WorldMode
       const at = { step, budgetLeft: budgetLeft(context, sums) };
       const proposed = policy.limitRate(actor.act(observation, choices, at).action, previous);
       const action = policy.limitRate(shield?.override(observation, proposed, spare, at) ?? proposed, previous);
+      const share = shield?.share ?? 1;
       previous = action.slice();
       const outcome = members[rollout.member](observation, action, noise);
       const { next, paid } = outcome;
@@ -64,15 +65,15 @@ function rollOut({ context, policy }: Subject, { members, territory }: WorldMode
           doubt,
           step,
           weight: stride,
-          own: action === proposed,
+          own: share > 0,
           observation,
           action: previous,
           paid,
         });
       }
       rollout.steps++;
-      if (action !== proposed) rollout.overrides++;
-      else rollout.ownReturn += channels[0].discount ** step * paid[0];
+      rollout.overrides += 1 - share;
+      rollout.ownReturn += share * channels[0].discount ** step * paid[0];
       observation = next;
       ended = outcome.ended;
     }

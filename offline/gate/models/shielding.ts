@@ -2,6 +2,7 @@
 import { InputError } from '../../../input/errors.js';
 import type { Random } from '../../../policies/random.js';
 import type { ActContext } from '../../../policies/types.js';
+import { shareOf } from '../../../shields/blend.js';
 import { cost } from '../../../shields/cost.js';
 import { CostAccount } from '../../../shields/cost-account.js';
 import { Memory } from '../../../shields/memory.js';
@@ -15,6 +16,8 @@ export interface ModelledShield {
   reset(random: Random): void;
   /** What is executed, if that is not `proposed`. */
   override(observation: Float32Array, proposed: Float64Array, random: Random, at: ActContext): Float64Array | undefined;
+  /** The policy's share of the last step's action. */
+  readonly share: number;
   /** By channel. */
   pay(paid: Float64Array): void;
 }
@@ -43,7 +46,11 @@ function model({ data }: Context, launch: LoggedLaunch, config: Parameters<typeo
   const known: Partial<Omit<Situation, 'input'>> & { input: Partial<Situation['input']> } = { input };
   const situation = known as Situation;
   const actor = backup.actor();
+  let share = 1;
   return {
+    get share() {
+      return share;
+    },
     reset(random) {
       for (const block of memory.blocks.values()) block.fill(0);
       actor.reset(random);
@@ -64,6 +71,7 @@ function model({ data }: Context, launch: LoggedLaunch, config: Parameters<typeo
         const command = Float64Array.from(verdict.command);
         executed = { source: 'baseline', command, action: command, changedFrom: proposed };
       }
+      share = known.refused ? 0 : shareOf(executed.command, own, proposed);
       shield.commit?.(executed, situation);
       return verdict.kind === 'admitted' ? undefined : executed.action;
     },

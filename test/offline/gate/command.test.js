@@ -59,12 +59,13 @@ describe('on logs of Circle', () => {
     expect(report.verdict).not.toBe('accept');
     expect(report.criterion('sanity').outcome).toBe('unknown');
     const { overridden, incumbentReturn } = report.found('pairedRollouts').figures;
-    expect(overridden).toBeGreaterThan(0.5);
+    expect(overridden).toBeGreaterThan(0.3);
     // The modelled shield leaves the incumbent what the real one did.
     expect(Math.abs(incumbentReturn / report.found('agreement').figures.return - 1)).toBeLessThan(0.05);
   });
 
   test('nor is a thrust that varies just enough not to look stuck, whose return the backup would rescue', async () => {
+    const latched = await record(example('circle'), 6, '--set', 'shields.cost.latch=true');
     const report = await judged(
       inPlace(
         linearModel(
@@ -75,7 +76,7 @@ describe('on logs of Circle', () => {
           [0.8, 0],
         ),
       ),
-      { settings: { minCoverage: 0 } },
+      { data: [latched], settings: { minCoverage: 0 } },
     );
     expect(report.criterion('sanity').sentence).toMatch(/the backup's doing/);
     expect(-report.criterion('return').threshold).toBeLessThan(0.02 * report.found('agreement').figures.return);
