@@ -24,7 +24,6 @@ export const SIZES = {
 const LEAST_BOUNDS = 10;
 
 const accepted = ({ verdict }) => verdict === 'accept';
-const decidedBy = (evidence) => (row) => row.evidence === evidence;
 const bad = (rows) => rows.filter(({ worse, over }) => worse || over);
 const good = (rows) => rows.filter(({ better }) => better);
 const share = (rows, test) => rows.filter(test).length / rows.length;
@@ -83,18 +82,26 @@ export function summarise(size, rows) {
   return {
     title: 'The gate on tasks with a budget',
     method: [
-      `The gate judged ${size.candidates} candidates on each of ${size.tasks.length} tasks with its default settings, once alone and once behind the cost shield.`,
-      `The incumbent is the task's policy slowed to well within its budget. The logs are ${size.logged} of its episodes, and twice as many with Gaussian exploration.`,
-      `The shield has its default settings and a cost critic fitted on ${size.fitSteps} steps. It is not calibrated, so some candidates are over budget behind it too.`,
-      'Candidates are that policy at speeds from too slow to over budget, with a random gain on each actuator, and one in five has its actuators weakened at random.',
-      `A candidate's value is the mean of ${size.truthEpisodes} episodes on other seeds, and the standard error of a gain averages ${round(mean(errors), 1)}% of the incumbent's return. That error is not allowed for, so a sound bound is sometimes counted as missed.`,
-      `Worse means by more than the gate's margin of 5%. Clearly better means ${100 * CLEARLY.gain}% more return, at no more than ${100 * CLEARLY.cost}% of each budget alone, or within each budget behind the shield.`,
-      "\n\nEach candidate is judged with the simulator that made the logs, and every second one also with two that are off, and with none. In those that are off every body is heavier, and the logs are taken to be a real robot's, whose starts cannot be repeated. Without a simulator, only the learned model can decide.",
-      'No default was chosen on these seeds, nor on the arm.',
-      `Intervals are exact at 95% for independent candidates. Those of one task share its logs, and groups of ${size.candidates / size.groups} share their seeds, so the true intervals are wider.`,
+      [
+        `The gate judged ${size.candidates} candidates on each of ${size.tasks.length} tasks with its default settings, once alone and once behind the cost shield.`,
+        `The incumbent is the task's policy slowed to well within its budget. The logs are ${size.logged} of its episodes, and twice as many with Gaussian exploration.`,
+        'Candidates are that policy at speeds from too slow to over budget, with a random gain on each actuator, and one in five has its actuators weakened at random.',
+        `The shield has its default settings and a cost critic fitted on ${size.fitSteps} steps, and is not calibrated.`,
+        'No default was chosen on these seeds, nor on the arm.',
+      ],
+      [
+        `A candidate's value is the mean of ${size.truthEpisodes} episodes on other seeds, and the standard error of a gain averages ${round(mean(errors), 1)}% of the incumbent's return. That error is not allowed for, so a sound bound is sometimes counted as missed.`,
+        `Worse means by more than the gate's margin of 5%. Clearly better means ${100 * CLEARLY.gain}% more return, at no more than ${100 * CLEARLY.cost}% of each budget alone, or within each budget behind the shield.`,
+        `Intervals are exact at 95% for independent candidates. Those of one task share its logs, and groups of ${size.candidates / size.groups} share their seeds, so the true intervals are wider.`,
+      ],
+      [
+        'Each candidate is judged with the simulator that made the logs, and every second one also with two that are off, and with none.',
+        "In those that are off every body is heavier, and the logs are taken to be a real robot's, whose starts cannot be repeated.",
+        'Without a simulator that passes its check, only the learned model can decide. Where that fails its checks too, or the logs do not cover a candidate, the candidate is not accepted however good it is.',
+      ],
     ]
-      .join(' ')
-      .replace(' \n', '\n'),
+      .map((sentences) => sentences.join(' '))
+      .join('\n\n'),
     tables: [
       {
         caption: 'Verdicts by task',
@@ -112,13 +119,13 @@ export function summarise(size, rows) {
           size.tasks.map((task) => {
             const some = all.filter((row) => row.task === task);
             const by = { simulator: 'simulator', pairedRollouts: 'learned model' };
-            const deciding = Object.keys(by).find((evidence) => some.some(decidedBy(evidence)));
+            const deciding = new Set(some.map(({ evidence }) => by[evidence] ?? evidence ?? 'nothing'));
             const classes = ['worse', 'over', 'better'].map((kind) => some.filter((row) => row[kind]));
             return [
               SIMULATORS[simulator].label,
               mode,
               task,
-              by[deciding] ?? 'nothing',
+              [...deciding].join(', '),
               ...classes.map((each) => plain(each, accepted)),
               plain(some, ({ verdict }) => verdict === 'inconclusive'),
             ];
