@@ -23,6 +23,8 @@ export interface TrialRequest {
   firstEpisode?: number;
   /** In place of the launch's, such as other `shields` or no `exploration`. */
   spec?: Partial<ControllerSpec>;
+  /** Turns on the audit of exploration, which a trial otherwise runs without. */
+  audited?: Pick<SessionSettings, 'eta' | 'audit'>;
   /** More shields that `spec.shields` may name. They are asked last. */
   shields?: Parts['shields'];
   /** Gets each tick's live record. */
@@ -84,7 +86,7 @@ export class Trials {
     abort?.throwIfAborted();
     const controller = await inlineController({ ...spec, ...request.spec, seed }, bundles, parts, world);
     const session = new Session(
-      { ...settings, seed, episodes: undefined, steps: undefined, onFault: 'exit' },
+      { ...settings, ...request.audited, seed, episodes: undefined, steps: undefined, onFault: 'exit' },
       { adapter, world, controller, recorder: NO_LOG, memory, log: { info() {}, warn() {} } },
     );
     const { machine } = session.supervisor;

@@ -69,3 +69,11 @@ export function shieldsOf(launch: LoggedLaunch): string[] {
   const isOn = (name: string) => (name === 'cost' ? costShieldOf(launch) : !launch.unshielded && launch.shields[name]);
   return Object.keys(launch.shields).filter(isOn);
 }
+
+const audited = z.object({ eta: z.number(), audit: z.literal(true), windowSteps: z.number().optional() });
+
+/** The audit of exploration, if the run had one. It keeps the explorer out of some episodes. */
+export function auditOf({ shields, exploration, unshielded }: LoggedLaunch) {
+  const { data } = audited.safeParse(shields.conservative);
+  return data && exploration && !unshielded ? { eta: data.eta, audit: { windowSteps: data.windowSteps } } : undefined;
+}

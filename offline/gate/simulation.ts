@@ -6,7 +6,7 @@ import type { Trials } from '../trials.js';
 import type { Contender } from './contender.js';
 import { type Context, once } from './context.js';
 import type { EpisodeTotals } from './data.js';
-import { type LoggedLaunch, shieldsOf } from './logged-launch.js';
+import { auditOf, type LoggedLaunch, shieldsOf } from './logged-launch.js';
 import { type Maker, madeBy } from './makers.js';
 import { LEAST_EPISODES, type Reproduction, type Sample, testReproduction } from './reproduction.js';
 import { type SimulatedEpisode, simulate } from './simulated-episodes.js';
@@ -82,6 +82,7 @@ async function sampleOf(context: Context, trials: Trials, maker: Maker, all: Epi
   const simulated = await simulate(context, trials, {
     bundles: { main: policy.bundle, backup: backup?.bundle },
     spec: specOf(trials, launch, deployment.shields, true),
+    audited: auditOf(launch),
     seed: run?.seed ?? seedOf(context, 1),
     firstEpisode: numbers[0],
     episodes: run ? numbers[numbers.length - 1] - numbers[0] + 1 : 2 * Math.min(count, all.length),

@@ -44,6 +44,12 @@ describe('on logs of Circle', () => {
     expect(readFileSync(page, 'utf8')).toContain('corridor');
   });
 
+  test('the simulator repeats the logged episodes exactly, with their exploration, shields and audit', async () => {
+    const [data, settings] = [[await record(example('circle'), 10)], { simulator: true, simulatorEpisodes: 10 }];
+    const report = await judged({ bundle: example('circle', 'candidate') }, { data, settings });
+    expect(report.found('simulatorCheck').sentence).toMatch(/the 10 logged episodes of circle-baseline exactly/);
+  });
+
   test('alone, the same policy is over budget', async () => {
     const report = await judged({ bundle: baseline }, { settings: { shielded: false } });
     expect([report.verdict, report.shielded, report.criterion('cost.corridor').outcome]).toEqual([
