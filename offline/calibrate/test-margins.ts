@@ -10,7 +10,10 @@ import { LEVEL } from './options.js';
 import type { Runner } from './runner.js';
 
 const FEWEST_PAIRS = 200;
-/** While the loss looks to be within eta but is not shown to be, the pairs are doubled, up to so many looks. */
+/**
+ * Before exploration is given up, the pairs are doubled for up to so many looks. Any bolder margin gets one look: rare
+ * falls make Student's bound too low, so one that passes only narrowly is better halved.
+ */
 const LOOKS = 3;
 
 /** Episodes without exploration, as an audit runs them, and with it. */
@@ -36,7 +39,8 @@ class Attempt {
 
   async lossIsWithin(eta: number): Promise<boolean> {
     const first = Math.max(FEWEST_PAIRS, this.#pairs[0].length);
-    for (let look = 0; look < LOOKS; look++) {
+    const looks = this.margins.conservative?.maxDepartures === 1 ? LOOKS : 1;
+    for (let look = 0; look < looks; look++) {
       await this.#extend(first * 2 ** look, 'eta', false);
       const [plain, explored] = this.#pairs.map((each) => earnings(this.margins, each));
       const { estimate, high } = meanInterval(differences(plain, explored), 1 - this.#error / LOOKS);

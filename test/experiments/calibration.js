@@ -7,7 +7,7 @@ import { mean, openTrial, round, runOnce } from './harness.js';
 import { withInterval } from './intervals.js';
 import { TASKS } from './tasks/index.js';
 
-const [EPISODES, SEED] = [500, 2026];
+const [EPISODES, SEED, ETA_SEED] = [500, 2026, 2027];
 const MAY_BE_OVER = 0.01 * EPISODES;
 const ETA_SHARES = [0.01, 0.03, 0.1];
 const EXPLORER = 'exploration={type: gaussian, std: 0.2, epsilon: 0.3}';
@@ -17,7 +17,7 @@ const percent = (share) => `${round(100 * share, 1)}%`;
 const less = (a, b) => a.map((each, i) => each - b[i]);
 
 /** Runs a launch. It gives up once more than `mostOver` episodes are over budget. */
-async function play(launch, set, { episodes = EPISODES, mostOver = Infinity } = {}) {
+async function play(launch, set, { episodes = EPISODES, mostOver = Infinity, seed = SEED } = {}) {
   const over = new Set();
   const changes = [];
   let [changed, reversal] = [0, 0];
@@ -32,7 +32,7 @@ async function play(launch, set, { episodes = EPISODES, mostOver = Infinity } = 
       changes[i] = change;
     }
   };
-  const run = await runOnce(launch, { set }, { episodes, seed: SEED, onTick });
+  const run = await runOnce(launch, { set }, { episodes, seed, onTick });
   return {
     returns: run.episodes.map((each) => each.return),
     over: over.size,
@@ -105,8 +105,8 @@ export async function measureEta(name, share, { shielded }) {
   const set = [EXPLORER, `shields.conservative={eta: ${eta}}`];
   const report = await calibrated(TASKS[name]().launch, set, share === 0.03);
   // The audit's episodes without exploration would make the loss look smaller.
-  const explored = await play(report.launch, ['shields.conservative.audit=false']);
-  const plain = await play(report.launch, ['exploration=false']);
+  const explored = await play(report.launch, ['shields.conservative.audit=false'], { seed: ETA_SEED });
+  const plain = await play(report.launch, ['exploration=false'], { seed: ETA_SEED });
   const { seconds, shields, outcomes } = report;
   return { ...explored, share, eta, seconds, shields, outcomes, loss: less(plain.returns, explored.returns) };
 }
