@@ -2,7 +2,7 @@
 import { realpathSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import { stringify } from 'yaml';
-import type { Calibration, Margins } from '../offline/calibrate/margins.js';
+import { type Calibration, type Margins, specWith } from '../offline/calibrate/margins.js';
 import { type CalibrateSettings, LEVEL } from '../offline/calibrate/options.js';
 import { CALIBRATION_REPORT_VERSION, type CalibrationReport } from '../offline/calibrate/report.js';
 import type { Bundle } from '../policies/types.js';
@@ -40,9 +40,10 @@ export async function writeCalibration(
   const { margins, outcomes, rows, findings } = result;
   const { file: base, changes } = launch.beforeCalibration;
   const shields = shieldsOf(margins);
+  const epsilon = specWith(launch.controllerSpec, margins).exploration?.epsilon;
   const set = {
     ...(backupFolder && { backup: { bundle: basename(backupFolder) } }),
-    ...(launch.config.exploration && !margins.explores && { exploration: false }),
+    ...(launch.config.exploration && { exploration: epsilon !== undefined && { epsilon } }),
     shields,
   };
   const from = join(relative(realpathSync(out), realpathSync(dirname(base))), basename(base));
@@ -58,6 +59,7 @@ export async function writeCalibration(
     promises: { overBudget: margins.cost && overBudget, eta: margins.conservative?.eta, confidence: LEVEL },
     outcomes,
     shields,
+    epsilon,
     rows,
     findings: [...findings, ...remarksOn(result, launch)],
   };

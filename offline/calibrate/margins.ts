@@ -13,6 +13,8 @@ export interface Margins {
   cost: CostShieldConfig | undefined;
   conservative: ConservativeConfig | undefined;
   explores: boolean;
+  /** If set, `exploration.epsilon` is at most this times `maxDepartures`, so that those are spread over the episode. */
+  epsilonPerDeparture?: number;
 }
 
 export interface Calibration {
@@ -42,9 +44,12 @@ export function marginsOf(spec: ControllerSpec, main: Bundle, backup: Bundle | u
   return { backup, cost, conservative, explores: spec.exploration !== undefined };
 }
 
-export function specWith(spec: ControllerSpec, { cost, conservative, explores }: Margins): ControllerSpec {
+export function specWith(spec: ControllerSpec, margins: Margins): ControllerSpec {
+  const { cost, conservative, explores, epsilonPerDeparture = Infinity } = margins;
   const shields = { ...spec.shields, ...(cost && { cost }), ...(conservative && { conservative }) };
-  return { ...spec, shields, exploration: explores ? spec.exploration : undefined };
+  const most = Number((epsilonPerDeparture * (conservative?.maxDepartures || Infinity)).toPrecision(3));
+  const exploration = spec.exploration && { ...spec.exploration, epsilon: Math.min(spec.exploration.epsilon, most) };
+  return { ...spec, shields, exploration: explores ? exploration : undefined };
 }
 
 export function withReserves(margins: Margins, costs: Costs, reserveOf: (cost: Costs[number]) => number): Margins {

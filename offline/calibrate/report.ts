@@ -39,6 +39,8 @@ export interface CalibrationReport {
   outcomes: CalibrationRecord['shields'];
   /** The keys of the launch that were set. */
   shields: Record<string, Record<string, unknown>>;
+  /** `exploration.epsilon`, if the launch explores. */
+  epsilon?: number;
   rows: Row[];
   findings: string[];
 }
@@ -94,7 +96,16 @@ function tableOf(rows: Row[]): string[] {
   );
 }
 
-export function calibrationText({ evidence, launch, promises, outcomes, shields, rows, findings }: CalibrationReport) {
+export function calibrationText({
+  evidence,
+  launch,
+  promises,
+  outcomes,
+  shields,
+  epsilon,
+  rows,
+  findings,
+}: CalibrationReport) {
   const said: Record<string, string> = {
     cost: `at most ${percent(promises.overBudget ?? 0)} of episodes go over a budget`,
     conservative: `exploration loses at most ${promises.eta} on average`,
@@ -106,6 +117,7 @@ export function calibrationText({ evidence, launch, promises, outcomes, shields,
       `${VERDICTS[outcome]} ${source}: ${said[shield]}`,
       `  shields.${shield}: ${settingsOf(shield)}`,
     ]),
+    ...(epsilon === undefined ? [] : [`  exploration.epsilon: ${epsilon}`]),
     ...(rows.length > 0 ? ['', ...tableOf(rows)] : []),
     ...rows.flatMap(({ name, loss }) => (loss ? `${name}: exploration lost ${withError(loss)}` : [])),
     ...(rows.length > 0

@@ -17,13 +17,17 @@ export async function tuneExploration(runner: Runner, given: Margins, config: Co
   const unlimited = { ...config, eta: 1e30, maxDepartures: 1e60, scale: Number(priced), windowSteps: undefined };
   const pilot = await run({ ...given, conservative: unlimited }, PILOT);
   const steps = mean(pilot.map((each) => each.steps));
-  const departures = mean(pilot.map(({ taken }) => taken.explorer));
-  const charge = mean(pilot.map(({ deficit }) => deficit)) / departures;
-  const maxDepartures = Math.max(1, Math.ceil((1.5 * departures * (config.windowSteps ?? steps)) / steps));
+  const perEpisode = mean(pilot.map(({ taken }) => taken.explorer));
+  const charge = mean(pilot.map(({ deficit }) => deficit)) / perEpisode;
+  const departures = (perEpisode * (config.windowSteps ?? steps)) / steps;
+  const maxDepartures = Math.max(1, Math.ceil(1.5 * departures));
+  // Otherwise all departures would come in an episode's first steps. Meta-episodes have their own way round that.
+  const epsilon = runner.trials.parts.spec.exploration?.epsilon ?? 0;
+  const epsilonPerDeparture = config.metaEpisodes || departures === 0 ? undefined : epsilon / departures;
   // An average departure is then charged about the least charge, and the bounds still bar those that they find dear.
   const scale = priced ? Number(Math.min(1, config.eta / maxDepartures / charge || 1).toPrecision(3)) : 0;
 
-  let margins: Margins = { ...given, conservative: { ...config, maxDepartures, scale } };
+  let margins: Margins = { ...given, epsilonPerDeparture, conservative: { ...config, maxDepartures, scale } };
   const without = mean(earnings(given, await run({ ...given, explores: false })));
   for (let round = 0; round < ROUNDS && margins.conservative?.maxDepartures !== 1; round++) {
     const loss = without - mean(earnings(given, await run(margins)));
