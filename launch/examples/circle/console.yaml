@@ -7,10 +7,13 @@ name: circle-console
 limits:
   maxMisses: 50 # a browser that starts on the same small computer must not fault the demo
 
+shields:
+  cost: { latch: true } # where the backup hands back, the candidate below earns 50 less, and the gate rejects it
+
 swap:
-  # The return that a candidate may lose, of about 605. The default, about 20 here, rejects the one below.
-  gate: { margin: 55 }
+  # The return that a candidate may lose, of about 630.
+  gate: { margin: 15 }
 
 console:
-  # The baseline's recipe and data with another seed (train.py --seed 1). Behind the shields it earns about 40 less.
+  # The baseline's recipe and data with another seed (train.py --seed 1). It is about as good, not better.
   bundles: [candidate]
