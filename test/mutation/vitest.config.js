@@ -10,7 +10,7 @@ export default defineConfig({
     include: [
       'test/runtime/supervisor/*.test.js',
       'test/runtime/{probation,budget-store}.test.js',
-      'test/shields/{limits,limits-edges,cost,cost-intervention,stack}.test.js',
+      'test/shields/{limits,limits-edges,cost,cost-estimates,cost-intervention,stack}.test.js',
     ],
     // It takes longer than all the others together. known-faults.js tries it instead.
     exclude: ['test/runtime/supervisor/model.test.js'],

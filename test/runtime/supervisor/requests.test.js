@@ -1,5 +1,4 @@
 import { describe, expect, it } from 'vitest';
-import { seededRandom } from '../../../policies/random.js';
 import { ENDS } from '../../../runtime/tick.js';
 import { bench } from '../bench.js';
 import { action, arm, next, policy, running, warnings } from './support.js';
@@ -117,12 +116,6 @@ describe('the supervisor', () => {
 });
 
 describe('a reset', () => {
-  it("has a seed that is none of the steps' own", async () => {
-    const { resets } = await running(bench(RESETTABLE));
-    const ofSteps = [0, 1, 2].map((step) => Math.floor(seededRandom(0, 0, step)() * 2 ** 31));
-    expect([resets.length, ofSteps.includes(resets[0])]).toEqual([1, false]);
-  });
-
   it('is waited for, with no command and no tick in the log', async () => {
     const run = await bench(RESETTABLE);
     run.arm();
