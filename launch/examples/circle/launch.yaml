@@ -27,5 +27,4 @@ limits:
 exploration: { type: gaussian, std: 0.4, epsilon: 0.2 }
 
 shields:
-  cost: { pace: false } # here the budget earns more if it is spent early than if it is spread over the episode
   conservative: { eta: 5 } # exploring may give up this much reward in an episode
