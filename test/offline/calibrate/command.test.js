@@ -33,7 +33,8 @@ describe('belay calibrate in a simulator', () => {
       run(cart({ policy: pushing(0.5), shields: { cost: false } }), 100),
     ]);
     expect(explored.episodes.filter(({ cost }) => cost > 4).length).toBeLessThanOrEqual(10);
-    expect(explored.sources.explorer).toBeGreaterThanOrEqual(100);
+    // Even a single departure, at a random step, comes in 1 - 1/e of the episodes.
+    expect(explored.sources.explorer).toBeGreaterThan(50);
     expect(meanReturn(plain) - meanReturn(explored)).toBeLessThan(1);
     expect(meanReturn(plain)).toBeGreaterThan(meanReturn(slowed));
   });

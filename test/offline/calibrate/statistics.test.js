@@ -60,8 +60,8 @@ describe("calibration's test", () => {
     const draw = ({ explores, conservative }, random) => ({
       earned: standardNormal(random) - (explores ? 0.16 * conservative.maxDepartures : 0),
     });
-    expect(await shareOf(exploring, draw, ({ margins }) => margins.conservative.maxDepartures === 4)).toBeGreaterThan(
-      0.95,
-    );
+    // Eight lose 1.28. Four lose 0.64, which not every test shows to be within 1.
+    const enough = ({ margins }) => [2, 4].includes(margins.conservative.maxDepartures);
+    expect(await shareOf(exploring, draw, enough)).toBeGreaterThan(0.95);
   });
 });
