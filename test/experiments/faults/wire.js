@@ -6,7 +6,8 @@ export async function wire(robotEndpoint) {
   await front.bind('tcp://127.0.0.1:*');
   const self = { endpoint: front.lastEndpoint, tamper: undefined };
   let back;
-  const toBelay = (id, message) => front.send([id, message]).catch(() => {});
+  // A delayed frame may come after the end, when `send` throws at once.
+  const toBelay = (id, message) => front.closed || front.send([id, message]).catch(() => {});
 
   async function carryBack(id, socket) {
     for await (const [message] of socket) {
