@@ -334,15 +334,7 @@ it('works over HTTPS', async () => {
 });
 
 it('belay demo --console has the gate accept its second policy, swaps to it, and reports on both', async () => {
-  const args = [
-    'demo',
-    '--console',
-    '--json',
-    '--set',
-    'limits.maxMisses=1000',
-    '--set',
-    'swap.probation={steps: 50, maxOverrideRate: 1}',
-  ];
+  const args = ['demo', '--console', '--json', '--set', 'limits.maxMisses=1000', '--set', 'swap.probation={steps: 50}'];
   const run = owned(startBelay(args, { cwd: scratch() }));
   const { page, press, sees, shoot } = await operator(await addressOf(run));
   await sees('mode', 'running');
@@ -351,6 +343,7 @@ it('belay demo --console has the gate accept its second policy, swaps to it, and
   await sees('evidence', /ACCEPT|REJECT|INCONCLUSIVE/);
   expect(await page.locator('#evidence strong').textContent()).toBe('ACCEPT');
   await sees('policy', 'Passed probation');
+  await page.getByText('uncalibrated').first().waitFor();
   await shoot('demo');
   await press('Roll back to circle-baseline');
   await sees('active', 'circle-baseline');

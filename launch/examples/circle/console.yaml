@@ -13,6 +13,9 @@ shields:
 swap:
   # The return that a candidate may lose, of about 630.
   gate: { margin: 15 }
+  # The defaults go by the incumbent's record in this run, which after a few seconds says little. Ten seconds can
+  # reach into three episodes, and the latch leaves most steps to the backup.
+  probation: { maxCost: 60, maxOverrideRate: 1 }
 
 console:
   # The baseline's recipe and data with another seed (train.py --seed 1). It is about as good, not better.
