@@ -3,7 +3,7 @@ import { mean } from '../../policies/estimators/statistics.js';
 import type { CalibrationRecord } from '../../runtime/calibration.js';
 import type { TrialEpisode } from '../episode-tally.js';
 import { meanInterval } from '../gate/intervals.js';
-import type { Interval } from '../gate/report.js';
+import { type Interval, percent } from '../gate/report.js';
 import { figure } from '../report/widgets.js';
 import { upperRate } from './binomial.js';
 import { LEVEL } from './options.js';
@@ -71,7 +71,6 @@ export function rowOf(name: string, episodes: readonly TrialEpisode[]): Row {
   };
 }
 
-const percent = (share: number) => `${Number((100 * share).toFixed(1))}%`;
 const withError = ({ estimate, high }: Interval) => `${figure(estimate)} ± ${Number((high - estimate).toPrecision(2))}`;
 const VERDICTS = { kept: 'kept', notKept: 'NOT KEPT', unverified: 'not yet verified' };
 

@@ -35,9 +35,7 @@ export const costNetworkKind = kind(
   }),
   (config, context, field): CostToGo => {
     const { data, mean } = readStored(storedCostNetwork, config.file, context, field);
-    if (data.cost !== costNameOf(field))
-      throw context.error(`${field}.file`, `${config.file} sums the cost "${data.cost}", not "${costNameOf(field)}"`);
-    const { problem } = recognise(data, context, field);
+    const { problem } = recognise(data, costNameOf(field), config.file, context, field);
     if (problem) return { problem, upper: () => Number.POSITIVE_INFINITY };
     return { upper: (observation, action) => mean(observation, action) + config.margin };
   },

@@ -40,8 +40,20 @@ export function checkProbes({ clip, probes }: Evaluated, spaces: Spaces): void {
   }
 }
 
-/** The bundle's policy. `problem` is set if it is not the one that was evaluated. */
-export function recognise({ clip, probes }: Evaluated, context: EstimatorContext, field: string) {
+/**
+ * The bundle's policy. `problem` is set if it is not the one that was evaluated. Throws unless the file `name` sums
+ * `cost`, which is undefined for the reward.
+ */
+export function recognise(
+  data: Evaluated & { cost?: string },
+  cost: string | undefined,
+  name: string,
+  context: EstimatorContext,
+  field: string,
+) {
+  const sums = (each?: string) => (each === undefined ? 'the reward' : `the cost "${each}"`);
+  if (data.cost !== cost) throw context.error(`${field}.file`, `${name} sums ${sums(data.cost)}, not ${sums(cost)}`);
+  const { clip, probes } = data;
   const actor = context.actor();
   const baseline = clipped(baselineOf(actor), clip);
   const same = probes.every(({ observation, action }) =>

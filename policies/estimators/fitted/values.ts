@@ -106,11 +106,7 @@ export const storedLinearQ = storedKind('values', linearQSchema, (data, spaces) 
 /** Values are those of one policy. `problem` is set if the bundle's is now another. */
 function loadFor(cost: string | undefined, name: string, context: EstimatorContext, field: string) {
   const values = readStored(storedLinearQ, name, context, field);
-  const sums = (each?: string) => (each === undefined ? 'the reward' : `the cost "${each}"`);
-  if (values.data.cost !== cost) {
-    throw context.error(`${field}.file`, `${name} sums ${sums(values.data.cost)}, not ${sums(cost)}`);
-  }
-  return { values, ...recognise(values.data, context, field) };
+  return { values, ...recognise(values.data, cost, name, context, field) };
 }
 
 export const fittedBoundsKind = kind(
