@@ -54,7 +54,11 @@ function headContext(plan: ActorPlan, member: MemberPlan, network: Network, turn
       if (value.size !== size * of) {
         const expected = of > 1 ? `${size} for each of ${of} members` : size;
         const problem = `${name === undefined ? "the model's output" : `"${name}"`} has ${value.size} numbers`;
-        throw fail([key], `${problem}; expected ${expected}`, 'Check it against action.names and action.choices');
+        throw fail(
+          [key],
+          `${problem}; expected ${expected}`,
+          'Check it against action.names and action.choices, or chunk',
+        );
       }
       const places = Array.from({ length: size }, (_, i) => index * size + i);
       return of > 1 ? pick(value, places) : value;

@@ -5,7 +5,7 @@ import type { z } from 'zod';
 import { type FieldPath, fieldPath } from '../input/config-file.js';
 import { InputError, messageOf } from '../input/errors.js';
 import { suggest } from '../input/suggest.js';
-import { type ActorPlan, BundleActor, type MemberPlan } from './actor.js';
+import { type ActorPlan, BundleActor, type CopyableActor, type MemberPlan } from './actor.js';
 import {
   type BundleFiles,
   copyFiles,
@@ -15,6 +15,7 @@ import {
   modelFiles,
   readManifest,
 } from './bundle-files.js';
+import { checkChunkShape, chunkingOf } from './chunk.js';
 import { loadEstimators } from './estimators/index.js';
 import { type Fail, readJson, within } from './fields.js';
 import { fileOf, type GraphConfig } from './graph.js';
@@ -27,11 +28,13 @@ import { seededRandom } from './random.js';
 import { checkSamples } from './samples.js';
 import { type BundleConfig, bundleSchema, parseManifest } from './schema.js';
 import { BundleSpaces } from './spaces.js';
-import type { Bundle, BundleReference } from './types.js';
+import type { BindOptions, Bundle, BundleReference } from './types.js';
 
 export { bundleSchema };
 
 const WARM_UP_STEPS = 8;
+/** Such a model may take a second a run. */
+const CHUNK_WARM_UP_STEPS = 1;
 
 /** A checked `policy.yaml` and the files beside it. */
 export interface BundleSource {
@@ -40,6 +43,8 @@ export interface BundleSource {
   fail: Fail;
   /** As in `BundleReference`. */
   skipSamples?: boolean;
+  /** As in `LoadOptions`. */
+  chunkModels?: boolean;
 }
 
 type LoadedModel = Pick<LoadedGraph, 'model' | 'sampled'>;
@@ -110,19 +115,31 @@ async function planMembers(source: BundleSource, { layout }: BundleSpaces, load:
 }
 
 /** Runs every member in every role, on actors that are then dropped. */
-function warmUp(plan: ActorPlan, observationSize: number): void {
+function warmUp(plan: ActorPlan, observationSize: number, steps: number): void {
   const observation = new Float32Array(observationSize);
   const random = seededRandom(0);
   for (const role of plan.latent?.backup ? (['performer', 'backup'] as const) : (['performer'] as const)) {
     for (let member = 0; member < plan.members.length; member++) {
       const actor = new BundleActor(plan, role, member);
       try {
-        for (let step = 0; step < WARM_UP_STEPS; step++) actor.act(observation, random);
+        for (let step = 0; step < steps; step++) actor.act(observation, random);
       } catch (error) {
         throw plan.fail(['model'], `fails on an observation of zeros (${messageOf(error).trim()})`);
       }
     }
   }
+}
+
+/** Stands in for the model in a policy that acts in chunks. It has no state: the queue is the run's. */
+function queuedActor({ role, queued }: BindOptions, fail: Fail): CopyableActor {
+  if (role === 'backup') {
+    const problem = 'a policy that acts in chunks cannot be the backup, which must answer within the tick';
+    throw fail(['chunk'], problem, 'Use a policy that gives one action a step, or no backup');
+  }
+  const refuse = () => {
+    throw fail(['chunk'], 'only a run can execute chunks', 'Call bundle.chunks.actor() for a whole chunk');
+  };
+  return { recurrent: false, reset() {}, copyFrom() {}, act: queued ?? refuse };
 }
 
 export async function openBundle(source: BundleSource, options?: InferenceOptions): Promise<Bundle> {
@@ -144,12 +161,14 @@ export async function openBundle(source: BundleSource, options?: InferenceOption
   try {
     const meaning = new BundleSpaces(config, fail);
     const { spaces } = meaning;
+    const chunking = chunkingOf(config, fail);
+    const withModels = !chunking || source.chunkModels !== false;
     const plan: ActorPlan = {
-      members: await planMembers(source, meaning, load),
+      members: withModels ? await planMembers(source, meaning, load) : [],
       draw: config.ensemble?.draw,
       latent: config.latent,
       foreignModel: source.skipSamples,
-      actionSize: spaces.actionNames.length,
+      actionSize: spaces.actionNames.length * (config.chunk?.length ?? 1),
       choices: spaces.actionChoices,
       json<Schema extends z.ZodType>(name: string, schema: Schema, here: Fail) {
         if (!parsed.has(name)) parsed.set(name, readJson(findFile(files, name, here), schema));
@@ -157,10 +176,23 @@ export async function openBundle(source: BundleSource, options?: InferenceOption
       },
       fail,
     };
-    warmUp(plan, spaces.observationSize);
-    if (config.samples && !source.skipSamples)
+    if (chunking && withModels) {
+      const main = plan.members[0].network.graphs.get(MAIN);
+      if (main) checkChunkShape(main.model, config, fail);
+      if (new BundleActor(plan).recurrent) {
+        const problem = 'the model feeds state back, but would not run on every step';
+        throw fail(['chunk'], problem, 'Give it its past through history');
+      }
+    }
+    warmUp(plan, spaces.observationSize, chunking ? CHUNK_WARM_UP_STEPS : WARM_UP_STEPS);
+    if (config.samples && !source.skipSamples && withModels)
       checkSamples(findFile(files, config.samples, within(fail, 'samples')), plan);
-    const actor: Bundle['actor'] = ({ role, member } = {}) => new BundleActor(plan, role, member);
+    const actor: Bundle['actor'] = ({ role, member } = {}) => {
+      if (!chunking) return new BundleActor(plan, role, member);
+      const problem =
+        "a chunk's action does not follow from the present observation, which this use of the policy needs";
+      throw fail(['chunk'], problem, 'The gate, belay fit and estimators of its value take one action a step');
+    };
     const estimators = config.estimators
       ? await loadEstimators(config.estimators, {
           spaces,
@@ -177,9 +209,13 @@ export async function openBundle(source: BundleSource, options?: InferenceOption
       spaces,
       estimators,
       gains: meaning.actuation.gains,
-      members: plan.members.length,
+      members: chunking ? 1 : plan.members.length,
+      chunks: chunking && { ...chunking, actor: () => new BundleActor(plan) },
       actor,
-      bind: (world, binding = {}) => meaning.bind(world, binding, () => new BundleActor(plan, binding.role)),
+      bind: (world, binding = {}) =>
+        meaning.bind(world, binding, () =>
+          chunking ? queuedActor(binding, fail) : new BundleActor(plan, binding.role),
+        ),
       close,
     };
   } catch (error) {
@@ -191,6 +227,8 @@ export async function openBundle(source: BundleSource, options?: InferenceOption
 export interface LoadOptions extends Partial<InferenceOptions> {
   /** False leaves the estimators out, as when they are about to be fitted again. */
   estimators?: boolean;
+  /** False leaves out the models of a bundle that acts in chunks, because another thread loads and checks them. */
+  chunkModels?: boolean;
 }
 
 /** Loads a bundle, checks it against its samples and warms it up. Every actor and policy of it starts afresh. */
@@ -207,6 +245,7 @@ export async function loadBundle(reference: BundleReference, options: LoadOption
       },
       files: listBundleFiles(reference, manifest),
       skipSamples: reference.skipSamples,
+      chunkModels: options.chunkModels,
       fail: (path, problem, fix) => manifest.error(path, problem, fix),
     },
     { providers: options.providers ?? ['cpu'], threads: options.threads ?? 1 },

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { type ConfigFile, type FieldPath, fieldName } from '../input/config-file.js';
 import { InputError } from '../input/errors.js';
 import { actionSchema } from './action-mapping.js';
+import { chunkSchema } from './chunk.js';
 import { estimatorsSchema } from './estimators/index.js';
 import { count, label, versionField } from './fields.js';
 import { graphSchema } from './graph.js';
@@ -49,6 +50,7 @@ export const bundleSchema = z.strictObject({
     })
     .optional(),
   action: actionSchema,
+  chunk: chunkSchema.optional().describe('Set if the model gives the actions of many steps at once'),
   samples: label.optional().describe("A JSON file of the trainer's own results, which must be reproduced at load"),
   estimators: estimatorsSchema.optional(),
 });

@@ -108,6 +108,19 @@ export interface BindOptions {
   commands?: Record<string, number[]>;
   /** `backup` picks a bundle's cautious variant where it has one. */
   role?: 'performer' | 'backup';
+  /** For a bundle with `chunks`: what the policy proposes at this step. Without it the policy can only observe. */
+  queued?: () => Proposal;
+}
+
+/** How a policy acts in chunks. Plain data. */
+export interface Chunking {
+  /** How many steps a chunk lasts, from that of its observation. */
+  steps: number;
+  /** How many actions come before those in the model's output. */
+  skip: number;
+  /** Steps from one inference to the next. */
+  every: number;
+  temporalEnsemble?: number;
 }
 
 /** A bundle's gains, for each actuator that has any. */
@@ -123,7 +136,9 @@ export interface Bundle {
   readonly gains?: NamedGains;
   /** How many policies an ensemble holds; 1 for any other bundle. */
   readonly members: number;
-  /** A new actor with its own state. `member` pins one member of an ensemble. */
+  /** Set if it acts in chunks. The action of that actor is the model's whole output. */
+  readonly chunks?: Chunking & { actor(): Actor };
+  /** A new actor with its own state. `member` pins one member of an ensemble. A bundle with `chunks` refuses. */
   actor(options?: { role?: BindOptions['role']; member?: number }): Actor;
   /** Throws an `InputError` if the robot's signals, joints or rate do not fit. */
   bind(world: World, options?: BindOptions): Policy;

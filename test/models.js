@@ -144,3 +144,14 @@ export function bundleFiles(model, { files, ...config }, prefix = '') {
 
 /** Writes `bundleFiles` into a scratch folder and returns its path. */
 export const writeBundle = (model, config) => scratch(bundleFiles(model, config));
+
+/** A linear model whose output has the shape `dims`, such as `[1, steps, actuators]`. `weights` has a row for each number. */
+export function chunkModel(weights, bias, dims) {
+  const { nodes, constants } = dense([{ weights, bias }], 'obs', 'flat');
+  return onnx({
+    inputs: [port('obs', [1, weights[0].length])],
+    outputs: [port('actions', dims)],
+    nodes: [...nodes, node('Reshape', ['flat', 'dims'], 'actions')],
+    constants: [...constants, constant('dims', [dims.length], dims, 'int64')],
+  });
+}

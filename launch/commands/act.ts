@@ -48,7 +48,8 @@ async function act(path: string, options: Options): Promise<void> {
   try {
     for (const assumption of assumed) log.warn(assumption);
     if ((member ?? 0) >= bundle.members) throw new InputError(`must be below ${bundle.members}`, { field: '--member' });
-    const actor = bundle.actor({ role, member });
+    const actor = bundle.chunks?.actor() ?? bundle.actor({ role, member });
+    const width = bundle.spaces.actionNames.length;
     const random = seededRandom(options.seed);
     let line = 0;
     let step = 0;
@@ -71,9 +72,12 @@ async function act(path: string, options: Options): Promise<void> {
       }
       const action = [...proposal.action];
       if (!action.every(Number.isFinite)) throw new RunError(`The policy gave [${action}] for line ${line}`);
-      const result = options.details
-        ? { action, logProbability: logProbability(proposal.distribution, action), member: proposal.member }
+      const shown = bundle.chunks
+        ? Array.from({ length: action.length / width }, (_, i) => action.slice(i * width, (i + 1) * width))
         : action;
+      const result = options.details
+        ? { action: shown, logProbability: logProbability(proposal.distribution, action), member: proposal.member }
+        : shown;
       process.stdout.write(`${JSON.stringify(result)}\n`);
     }
   } finally {

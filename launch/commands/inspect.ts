@@ -60,8 +60,8 @@ async function inspectModel(file: string, deploy: string | undefined): Promise<[
 
 async function inspectBundle(folder: string, model: string | undefined): Promise<[object, string[]]> {
   const bundle = await loadBundle({ bundle: folder, model });
-  const { name, hash, spaces, members, gains } = bundle;
-  const { recurrent } = bundle.actor();
+  const { name, hash, spaces, members, gains, chunks } = bundle;
+  const { recurrent } = bundle.chunks?.actor() ?? bundle.actor();
   const estimators = Object.entries(bundle.estimators).flatMap(([kind, found]) => (found ? [kind] : []));
   bundle.close();
   let end = 0;
@@ -70,10 +70,11 @@ async function inspectBundle(folder: string, model: string | undefined): Promise
     return `${`${end - slice.size}:${end}`.padEnd(10)}${slice.name}`;
   });
   return [
-    { name, hash, spaces, gains, members, recurrent, estimators },
+    { name, hash, spaces, gains, members, recurrent, chunks, estimators },
     [
       `Bundle ${shown(name)}${recurrent ? ', recurrent' : ''}${members > 1 ? `, ${members} members` : ''}`,
       `Hash ${hash}`,
+      ...(chunks ? [`Acts in chunks of ${chunks.steps} steps, a new one every ${chunks.every}`] : []),
       ...section('Observation', slices),
       ...section('Action', spaces.actionNames),
       ...section('Gains', gains?.map(({ name, kp, kd }) => `${name}  kp ${kp}  kd ${kd}`) ?? []),
