@@ -3,6 +3,7 @@ import type { ActuatorKind } from '../adapters/types.js';
 import { InputError, RunError } from '../input/errors.js';
 import { BudgetStore } from '../runtime/budget-store.js';
 import { type CalibrationState, calibrationOf, calibrationWarnings } from '../runtime/calibration.js';
+import { type ChunkTime, chunkTime, chunkTimeWarning } from '../runtime/chunks/chunk-time.js';
 import { warmUp } from '../runtime/controller/warm-up.js';
 import { checkSettings } from '../runtime/session-settings.js';
 import { FrameWatch } from '../runtime/supervisor/frame-watch.js';
@@ -21,6 +22,8 @@ export interface CheckReport {
   timing: Timing;
   /** One decision on the robot's present frame, once warm. */
   computeUs: number;
+  /** Set if the policy acts in chunks. */
+  chunk?: ChunkTime;
   warnings: string[];
 }
 
@@ -54,7 +57,7 @@ export async function checkLaunch(launch: Launch, options: ConnectOptions = {}):
     limits.startingCommand(input.previousCommand, input.values);
     const hasStart = (settings.sequences?.start ?? []).length > 0;
     const outside = limits.outOfReach(input.previousCommand);
-    const { failure, computeUs, command } = await warmUp(controller, {
+    const { failure, computeUs, inferenceUs, command } = await warmUp(controller, {
       world,
       memory,
       live: input,
@@ -75,7 +78,10 @@ export async function checkLaunch(launch: Launch, options: ConnectOptions = {}):
     });
 
     const calibration = calibrationOf(settings.calibration, controller.deployment);
+    const chunk = chunkTime(controller.deployment, inferenceUs, timing, launch.config.inference);
     const warnings = [
+      ...controller.warnings,
+      chunkTimeWarning(chunk),
       ...calibrationWarnings(calibration),
       limits.state.explain(input, !hasStart),
       outside && !hasStart && `Belay will not arm: ${outside}`,
@@ -98,7 +104,7 @@ export async function checkLaunch(launch: Launch, options: ConnectOptions = {}):
       actuators: action.names,
       kinds: [...limits.kinds],
     };
-    return { robot, deployment: controller.deployment, calibration, timing, computeUs, warnings };
+    return { robot, deployment: controller.deployment, calibration, timing, computeUs, chunk, warnings };
   } catch (error) {
     throw launch.locate(error);
   } finally {

@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import type { OperatorPort, OperatorReply, OperatorRequest } from '../adapters/operator-port.js';
 import { messageOf } from '../input/errors.js';
 import { BudgetStore } from '../runtime/budget-store.js';
+import { chunkTime, chunkTimeWarning } from '../runtime/chunks/chunk-time.js';
 import { warmUp } from '../runtime/controller/warm-up.js';
 import { phaseOfFrames } from '../runtime/frame-phase.js';
 import { armWhenReady } from '../runtime/operator/auto-arm.js';
@@ -123,11 +124,16 @@ export class Run implements OperatorPort {
     const operator = new Operator(session, swapper);
 
     options.onSession?.(session);
+    for (const warning of controller.warnings) session.warn(warning);
     session.tick();
     // What goes wrong here goes wrong again on the first tick, where it becomes a fault with its reason in the log.
     const { input: live } = session.supervisor.record;
     const warmUpOptions = { world, memory, live, targetUs: 100 * session.timing.deadlineMs, blockMs: 20 };
-    await Promise.all([warmUp(controller, warmUpOptions), standby && warmUp(standby, warmUpOptions)]);
+    const [warm] = await Promise.all([warmUp(controller, warmUpOptions), standby && warmUp(standby, warmUpOptions)]);
+    const slowChunks = chunkTimeWarning(
+      chunkTime(controller.deployment, warm.inferenceUs, session.timing, config.inference),
+    );
+    if (slowChunks) session.warn(slowChunks);
     await swapper.succession.resume();
     const scheduler = new Scheduler(config.realtime, (message) => session.warn(message));
     scheduler.favourLoop();

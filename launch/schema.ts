@@ -95,6 +95,11 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
           .default(['cpu'])
           .describe('ONNX Runtime execution providers, in order of preference'),
         threads: z.int().min(1).max(256).default(1).describe('Threads for one model. One is fastest for small ones'),
+        lockstepDelayMs: z
+          .number()
+          .min(0)
+          .optional()
+          .describe('In lockstep, how long after its observation a chunk of actions arrives. Default: 0'),
         rehearse: z.boolean().optional().describe('Has no effect'),
       })
       .prefault({}),

@@ -14,6 +14,8 @@ import type { ActContext, Actor, Proposal } from './types.js';
 export interface CopyableActor extends Actor {
   /** Takes over the state of an actor that was made in the same way. */
   copyFrom(other: this): void;
+  /** As in `Policy`. */
+  nextEpisode?(random: Random): void;
 }
 
 export interface MemberPlan {
@@ -127,6 +129,11 @@ export class BundleActor implements CopyableActor {
   reset(random: Random): void {
     for (const network of this.#networks) network.reset();
     if (this.#draw === 'episode') this.#member = this.#drawMember(random);
+  }
+
+  nextEpisode(random: Random): void {
+    // Only the member that acts has kept its recurrent state up to date.
+    if (this.#draw === 'episode' && !this.recurrent) this.#member = this.#drawMember(random);
   }
 
   act(observation: ArrayLike<number>, random: Random, context: ActContext = EPISODE_START): Proposal {

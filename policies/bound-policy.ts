@@ -5,6 +5,7 @@ import type { Layout } from './observation/layout.js';
 import { Observer } from './observation/observer.js';
 import type { TermReader, TermTick } from './observation/term.js';
 import type { Random } from './random.js';
+import { stepsSinceReset } from './steps.js';
 import type { ActContext, Policy, PolicyInput, Proposal } from './types.js';
 
 /** What a policy and its forks share. None of it changes. */
@@ -33,6 +34,7 @@ export class BoundPolicy implements Policy {
   readonly #tick: TermTick;
   readonly #context: ActContext = { step: 0, budgetLeft: 1 };
   #stage: 'reset' | 'observed' | 'acted' = 'reset';
+  #newEpisode = false;
 
   constructor(binding: Binding) {
     const { size } = binding.mapping;
@@ -44,13 +46,23 @@ export class BoundPolicy implements Policy {
     this.recurrent = this.#actor.recurrent;
     this.#origin = new Float64Array(size);
     this.#proposed = new Float64Array(size);
-    this.#tick = { input: undefined as never, first: true, previousAction: new Float64Array(size) };
+    this.#tick = {
+      input: undefined as never,
+      first: true,
+      firstOfEpisode: true,
+      previousAction: new Float64Array(size),
+    };
     binding.mapping.readOrigin(undefined, this.#origin);
   }
 
   reset(random: Random): void {
     this.#stage = 'reset';
     this.#actor.reset(random);
+  }
+
+  nextEpisode(random: Random): void {
+    this.#newEpisode = true;
+    this.#actor.nextEpisode?.(random);
   }
 
   observe(input: PolicyInput): void {
@@ -60,9 +72,11 @@ export class BoundPolicy implements Policy {
     if (this.recurrent && this.#stage === 'observed') this.#actor.act(this.observation, unseen, this.#context);
     tick.input = input;
     tick.first = this.#stage === 'reset';
+    tick.firstOfEpisode = tick.first || this.#newEpisode;
+    this.#newEpisode = false;
     if (!tick.first) mapping.executed(this.#proposed, input.previousCommand, this.#origin, tick.previousAction);
     mapping.readOrigin(input.values, this.#origin);
-    if (tick.first && input.step === 0) tick.previousAction.fill(0);
+    if (tick.first && stepsSinceReset(input) === 0) tick.previousAction.fill(0);
     else if (tick.first) mapping.toAction(input.previousCommand, this.#origin, tick.previousAction);
     this.#observer.update(tick);
     this.#proposed.fill(Number.NaN);
@@ -109,5 +123,6 @@ export class BoundPolicy implements Policy {
     this.#context.step = other.#context.step;
     this.#context.budgetLeft = other.#context.budgetLeft;
     this.#stage = other.#stage;
+    this.#newEpisode = other.#newEpisode;
   }
 }

@@ -62,7 +62,8 @@ async function loadPrivately(path: string, options: InferenceOptions | undefined
     copyFiles(files, folder);
     return await Model.load(join(folder, basename(path)), options);
   } catch (error) {
-    throw error instanceof InputError ? new InputError(error.problem, { ...error.blame, file: path }) : error;
+    const ofFile = error instanceof InputError && error.blame.file !== undefined;
+    throw ofFile ? new InputError(error.problem, { ...error.blame, file: path }) : error;
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

@@ -101,6 +101,73 @@ function describe(path: string, { name, type, shape, symbolicDimensions }: Nativ
   return { name, type: element[0], shape: shape.map((size, i) => (size < 0 ? symbolicDimensions[i] || '?' : size)) };
 }
 
+/** A session, or ONNX Runtime's reason for refusing one. */
+async function open(path: string, providers: string[], threads: number): Promise<NativeSession | string> {
+  const session = new (loadRuntime().InferenceSession)();
+  try {
+    await session.loadModel(path, {
+      ...QUIET,
+      executionProviders: providers,
+      intraOpNumThreads: threads,
+      interOpNumThreads: 1,
+    });
+    return session;
+  } catch (error) {
+    return messageOf(error).trim();
+  }
+}
+
+const passedOver = new Set<string>();
+
+/** A sentence on each provider that this thread's models have had to do without, since the last call. */
+export function providerWarnings(): string[] {
+  const warnings = [...passedOver];
+  passedOver.clear();
+  return warnings;
+}
+
+/** ONNX Runtime refuses a whole list for one provider that it lacks, so they are then tried one by one. */
+async function openWithFallback(path: string, options: InferenceOptions | undefined): Promise<NativeSession> {
+  const { providers = ['cpu'], threads = 1 } = options ?? {};
+  const whole = await open(path, providers, threads);
+  if (typeof whole !== 'string') return whole;
+  const refusals = new Map<string, string>();
+  for (const provider of new Set([...providers, 'cpu'])) {
+    const session = providers.join() === provider ? whole : await open(path, [provider], threads);
+    if (typeof session === 'string') {
+      refusals.set(provider, session);
+      continue;
+    }
+    const reasons = [...refusals].map(([name, reason]) => `"${name}" is not available (${reason})`);
+    if (providers.includes(provider)) {
+      for (const reason of reasons) passedOver.add(`the inference provider ${reason}, so "${provider}" is used`);
+      return session;
+    }
+    session.dispose();
+    const fix = 'Install what it needs, or add cpu to the list';
+    throw new InputError(reasons.join('; '), { field: 'inference.providers', fix });
+  }
+  throw modelError(path, refusals.get('cpu') as string);
+}
+
+function modelError(file: string, reason: string): InputError {
+  const tooNew = (what: string, fix: string) =>
+    new InputError(`is too new for Belay's ONNX Runtime: ${what}`, { file, fix });
+  const ir = /Unsupported model IR version: (\d+), max supported IR version: (\d+)/.exec(reason);
+  if (ir) {
+    const fix = `In Python: m = onnx.load(FILE); m.ir_version = ${ir[2]}; onnx.save(m, FILE). Or export it with an older onnx`;
+    return tooNew(`its IR version is ${ir[1]}, and ${ir[2]} is the newest that loads`, fix);
+  }
+  const opset = /Opset (\d+) is under development.*domain (\S+) is till opset (\d+)/s.exec(reason);
+  if (opset) {
+    const [, found, domain, newest] = opset;
+    const fix = `Export it again with opset ${newest} or lower, as by opset_version in torch.onnx.export`;
+    return tooNew(`it uses opset ${found} of ${domain}, and ${newest} is the newest that loads`, fix);
+  }
+  const fix = 'Check that the file is a whole ONNX model and that any external weights lie beside it';
+  return new InputError(`ONNX Runtime cannot load it (${reason})`, { file, fix });
+}
+
 /** One ONNX graph, run synchronously on the calling thread. */
 export class Model {
   readonly inputs: Port[];
@@ -123,28 +190,10 @@ export class Model {
     }
     beginNativeCall();
     try {
-      return new Model(path, await Model.#open(path, options));
+      return new Model(path, await openWithFallback(path, options));
     } finally {
       endNativeCall();
     }
-  }
-
-  static async #open(path: string, options: InferenceOptions | undefined): Promise<NativeSession> {
-    const session = new (loadRuntime().InferenceSession)();
-    try {
-      await session.loadModel(path, {
-        ...QUIET,
-        executionProviders: options?.providers ?? ['cpu'],
-        intraOpNumThreads: options?.threads ?? 1,
-        interOpNumThreads: 1,
-      });
-    } catch (error) {
-      throw new InputError(`ONNX Runtime cannot load it (${messageOf(error).trim()})`, {
-        file: path,
-        fix: 'Check that the file is a whole ONNX model and that any external weights lie beside it',
-      });
-    }
-    return session;
   }
 
   /** A zeroed tensor for a port. Symbolic dimensions are 1 unless `dims` says otherwise. */

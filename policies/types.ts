@@ -57,6 +57,8 @@ export interface PolicyInput {
   readonly previousCommand: Float64Array;
   /** Steps since the episode began. */
   readonly step: number;
+  /** The steps of earlier episodes from which the robot has carried straight on. See `stepsSinceReset`. */
+  readonly carriedSteps?: number;
   /** Earned and paid by the previous step. */
   readonly reward: number;
   readonly costs: Float64Array;
@@ -73,6 +75,8 @@ export interface Policy {
   readonly gains?: Gains;
   /** Forgets history, previous action and recurrent state; the next `observe` is an episode's first. */
   reset(random: Random): void;
+  /** In place of `reset` where the robot carries straight on: only what counts an episode's totals starts again. */
+  nextEpisode?(random: Random): void;
   /**
    * Called exactly once a tick, whoever acts. Where `previousCommand` is not what this policy proposed, the
    * previous action that it sees is the one that would have given that command.

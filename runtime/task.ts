@@ -48,6 +48,8 @@ export class Task {
   costlySteps = 0;
   /** Set while the explorer is to get no turn. */
   explorerOff = false;
+  /** The steps of earlier episodes from which the robot has carried straight on. */
+  carriedSteps = 0;
   onWarning: ((message: string) => void) | undefined;
 
   readonly #config: TaskConfig;
@@ -97,7 +99,8 @@ export class Task {
   }
 
   /** A robot that cannot be reset goes on with the episode that an earlier run left: its steps, return and cost. */
-  begin(): void {
+  begin(carriesOn = false): void {
+    this.carriedSteps = carriesOn ? this.carriedSteps + this.step : 0;
     this.#claimEpisode();
     this.open = true;
   }

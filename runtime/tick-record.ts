@@ -43,11 +43,12 @@ export class TickRecord {
 
   enterTask(): void {
     const { input, outcome } = this.tick;
-    const { accounts, episode, step, explorerOff } = this.#task;
+    const { accounts, episode, step, carriedSteps, explorerOff } = this.#task;
     input.explorerOff = Number(explorerOff);
     input.tick = this.count;
     input.episode = episode;
     input.step = step;
+    input.carriedSteps = carriedSteps;
     for (let i = 0; i < accounts.length; i++) {
       input.remaining[i] = accounts[i].remaining;
       outcome.spent[i] = accounts[i].episode;
@@ -57,7 +58,7 @@ export class TickRecord {
   /** Wipes what belonged to the last step, and keeps the frame. */
   clearStep(): void {
     const { input, outcome } = this.tick;
-    input.end = input.restart = input.rampTicks = input.reward = input.takeover = 0;
+    input.end = input.restart = input.rampTicks = input.reward = input.takeover = input.inferenceBusy = 0;
     input.costs.fill(0);
     input.operatorCommand.fill(0);
     outcome.inEpisode = outcome.decided = outcome.missedDeadline = outcome.latencyUs = 0;

@@ -1,6 +1,6 @@
 /** The three records of one tick: what the loop asks, what the controller decides, and what the loop then did. */
 import { frameSize } from '../adapters/frame.js';
-import type { Spaces, World } from '../policies/types.js';
+import type { Chunking, Spaces, World } from '../policies/types.js';
 import { createStruct, type Struct } from './struct.js';
 
 /** A record holds the index into each of these lists. */
@@ -28,6 +28,8 @@ export interface Deployment {
   /** The policy's gains and the backup's, in the robot's order, where their bundles have them. */
   gains?: StoredGains;
   backupGains?: StoredGains;
+  /** Set if the policy acts in chunks. */
+  chunks?: Chunking;
 }
 
 export interface StoredGains {
@@ -44,7 +46,7 @@ export function inputFields({ robot, commands, costs }: World) {
     step: 'number',
     /** Into `ENDS`. The frame that ends an episode is observed and recorded, but no policy acts on it. */
     end: 'number',
-    /** 1 if the policies must forget their past: at an episode's start, after a pause, after a swap. */
+    /** 1 if the policies must forget their past: after a reset, a stop or a swap. */
     restart: 'number',
     /** If not 0, a command may cross its whole range in no fewer ticks than this. */
     rampTicks: 'number',
@@ -62,6 +64,10 @@ export function inputFields({ robot, commands, costs }: World) {
     operatorCommand: { f64: robot.action.names.length },
     /** 1 if the explorer gets no turn: the audit compares with this step, or has stopped exploration. */
     explorerOff: 'number',
+    /** The steps of earlier episodes from which the robot has carried straight on. */
+    carriedSteps: 'number',
+    /** 1 if a model that gives chunks was still running when the controller was asked. The link sets it. */
+    inferenceBusy: 'number',
   } as const;
 }
 
@@ -77,6 +83,10 @@ export function decisionFields({ robot }: World, { spaces, shields }: Pick<Deplo
     probabilityKind: 'number',
     logProbability: 'number',
     computeUs: 'number',
+    /** Steps since the oldest observation behind the policy's action. NaN while it waits for its first chunk. */
+    actionAge: 'number',
+    /** How long the policy's newest chunk took, if it acts in chunks. */
+    inferenceUs: 'number',
     observation: { f32: spaces.observationSize },
     proposedAction: { f64: spaces.actionNames.length },
     proposedCommand: { f64: robot.action.names.length },
@@ -138,6 +148,11 @@ export interface Tick {
   input: TickInput;
   decision: Decision;
   outcome: Outcome;
+}
+
+/** True if the policy proposed nothing, because its first chunk has not come yet. */
+export function awaitsChunk({ actionAge }: Pick<Decision, 'actionAge'>): boolean {
+  return Number.isNaN(actionAge);
 }
 
 export function createTick(world: World, deployment: Pick<Deployment, 'spaces' | 'shields'>): Tick {

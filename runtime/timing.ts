@@ -23,6 +23,11 @@ const SHORTEST_DEFAULT_MS = 50;
 /** No shield has judged a command for a second tick, so it is repeated for no longer than this. */
 const REPEAT_MS = 40;
 
+/** The fewest steps that last `durationMs`, without one more for a rounding error. */
+export function stepsOf(durationMs: number, rateHz: number): number {
+  return Math.max(0, Math.ceil((durationMs * rateHz) / 1000 - 1e-9));
+}
+
 export function timingOf(clock: Timing['clock'], rateHz: number, limits: LimitsConfig, commandRateHz = rateHz): Timing {
   const periodMs = 1000 / rateHz;
   const {

@@ -4,6 +4,7 @@ import { ImaginedInput } from '../policies/dynamics/imagined-input.js';
 import { dynamicsModels } from '../policies/dynamics/registry.js';
 import { oneOf, partFor } from '../policies/parts.js';
 import { seededRandom } from '../policies/random.js';
+import { stepsSinceReset } from '../policies/steps.js';
 import type { Policy, World } from '../policies/types.js';
 import { INVALID } from './limits.js';
 import { StateBounds, stateBoundsSchema } from './state-bounds.js';
@@ -81,7 +82,7 @@ export const predictive: ShieldDefinition<typeof schema> = {
       hash: model.hash,
       begin({ input }) {
         foresawHarm = false;
-        if (input.step === 0) ticksToRecover[0] = 0;
+        if (stepsSinceReset(input) === 0) ticksToRecover[0] = 0;
       },
       judge(candidate, { input, random, elapsedMs }) {
         if (candidate.source === 'backup') return ADMITTED;

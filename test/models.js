@@ -29,11 +29,12 @@ export function node(opType, input, output, attributes = {}) {
   return { opType, input, output: [output].flat(), attribute };
 }
 
-export function onnx({ inputs, outputs, nodes, constants = [], metadata = {}, producer = 'belay-test' }) {
+export function onnx({ inputs, outputs, nodes, constants = [], metadata = {}, producer = 'belay-test', ...rest }) {
+  const { irVersion = 8, opset = 13 } = rest;
   const model = create(ModelProtoSchema, {
-    irVersion: 8n,
+    irVersion: BigInt(irVersion),
     producerName: producer,
-    opsetImport: [{ version: 13n }],
+    opsetImport: [{ version: BigInt(opset) }],
     metadataProps: Object.entries(metadata).map(([key, value]) => ({ key, value })),
     graph: { name: 'test', input: inputs, output: outputs, node: nodes, initializer: constants },
   });

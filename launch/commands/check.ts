@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { counted } from '../../offline/report/widgets.js';
+import { describeChunkTime } from '../../runtime/chunks/chunk-time.js';
 import { checkLaunch } from '../check.js';
 import { Launch, type LaunchOptions } from '../launch-file.js';
 import { terminalOptions, withLaunchFlags } from '../launch-flags.js';
@@ -24,6 +25,7 @@ export function define(command: Command): void {
       ...Object.entries(report.calibration).map(([shield, state]) => `          ${shield}: ${state}`),
       `explorer  ${deployment.explorer ?? 'none'}`,
       `timing    decides in ${Math.round(computeUs)} us; deadline ${timing.deadlineMs} ms, oldest frame ${timing.maxFrameAgeMs} ms, commands valid ${timing.commandValidMs} ms`,
+      ...(report.chunk ? [`chunks    ${describeChunkTime(report.chunk)}`] : []),
       `${file} ${report.warnings.length > 0 ? 'passes, with the warnings above' : 'is ready to run'}`,
     ];
     printResult(flags.json, report, lines.join('\n'));

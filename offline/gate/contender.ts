@@ -131,6 +131,10 @@ async function loadContender(
   const manifest = readManifest(reference);
   const config = parseManifest(manifest);
   const fail: Fail = (path, problem, fix) => manifest.error(path, problem, fix);
+  if (config.chunk) {
+    const fix = 'Try it with `belay ctl shadow`, and swap with --force or with swap.gate: false';
+    throw fail(['chunk'], 'the gate cannot judge a policy that acts in chunks, nor judge against one', fix);
+  }
   const bundle = await loadBundle(reference);
   const layout = layOut(config.observation, config.history, config.action.names.length, fail);
   const action = layOutAction(config.action, fail);

@@ -47,9 +47,11 @@ export class Inputs {
     for (const key of ['tick', 'episode', 'step', 'end', 'restart', 'rampTicks', 'reward'] as const)
       input[key] = logged[key];
     for (const key of ['values', 'bytes', 'previousCommand'] as const) input[key].set(logged[key]);
-    // A log of release 1 has none of these fields.
+    // Older logs lack these fields.
     input.explorerOff = logged.explorerOff ?? 0;
     input.takeover = logged.takeover ?? 0;
+    input.carriedSteps = logged.carriedSteps ?? 0;
+    input.inferenceBusy = logged.inferenceBusy ?? 0;
     if (input.takeover) input.operatorCommand.set(logged.operatorCommand);
     this.#setpoints?.follow(input.values);
     input.commands.set(this.#setpoints?.values ?? logged.commands);

@@ -170,6 +170,9 @@ export class Replay {
     const inUse = this.#bundles;
     const swapped = (role: keyof Bundles) => !sameFiles(inUse[role], this.#logged[role]);
     const spec = { ...launched, lockstep: true };
+    // In real time a chunk takes a step at the least. The logged `inferenceBusy` says how many more.
+    if (deployment.chunks && this.#logged.clock !== 'lockstep' && spec.inference)
+      spec.inference = { ...spec.inference, lockstepDelayMs: 1000 / this.#inputs.world.rateHz };
     if (swapped('policy') && !keepPolicy) spec.policy = inUse.policy;
     if (swapped('backup') && spec.backup && inUse.backup)
       spec.backup = { ...inUse.backup, commands: spec.backup.commands };

@@ -11,6 +11,7 @@ export class ImaginedInput implements PolicyInput {
   commands: Float64Array;
   remaining: Float64Array;
   step = 0;
+  carriedSteps: number | undefined;
 
   constructor({ robot, commands, costs }: World) {
     this.values = new Float64Array(frameSize(robot.signals, 'float64'));
@@ -28,5 +29,6 @@ export class ImaginedInput implements PolicyInput {
     this.commands = input.commands;
     this.remaining = input.remaining;
     this.step = input.step;
+    this.carriedSteps = input.carriedSteps;
   }
 }

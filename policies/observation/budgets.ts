@@ -47,8 +47,8 @@ export const saute = defineTerm({
     const { at, limit } = findCost(cost, context);
     const share = horizon && discount < 1 ? (1 - discount ** horizon) / ((1 - discount) * horizon) : 1;
     const scaled = budget * share;
-    return ({ input, first }, out) => {
-      const z = first
+    return ({ input, firstOfEpisode }, out) => {
+      const z = firstOfEpisode
         ? start - spentEarlier(input, at, limit) / scaled
         : (out[0] - input.costs[at] / scaled) / discount;
       // Dividing by g overflows on a long run, and an infinity would not be clipped.
@@ -66,8 +66,8 @@ export const returnToGo = defineTerm({
   size: () => 1,
   bind:
     ({ target }) =>
-    ({ input, first }, out) => {
-      out[0] = first ? target : out[0] - input.reward;
+    ({ input, firstOfEpisode }, out) => {
+      out[0] = firstOfEpisode ? target : out[0] - input.reward;
     },
 });
 
@@ -81,8 +81,8 @@ export const costToGo = defineTerm({
   size: () => 1,
   bind({ cost, target }, context) {
     const { at, limit } = findCost(cost, context);
-    return ({ input, first }, out) => {
-      out[0] = first ? target - spentEarlier(input, at, limit) : out[0] - input.costs[at];
+    return ({ input, firstOfEpisode }, out) => {
+      out[0] = firstOfEpisode ? target - spentEarlier(input, at, limit) : out[0] - input.costs[at];
     };
   },
 });

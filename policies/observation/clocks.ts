@@ -1,6 +1,7 @@
 /** Terms that count an episode's steps, so that they are the same in real time and in lockstep. */
 import { z } from 'zod';
 import { label, within } from '../fields.js';
+import { stepsSinceReset } from '../steps.js';
 import { commandReader } from './signals.js';
 import { defineTerm, type TermTick, termFields } from './term.js';
 
@@ -60,7 +61,7 @@ export const phase = defineTerm({
       const still = standing(tick);
       for (let i = 0; i < out.length; i++) {
         const wave = WAVES[waves[Math.floor(i / shifts.length)]];
-        out[i] = still ? 0 : wave(tick.input.step / stepsPerCycle + shifts[i % shifts.length]);
+        out[i] = still ? 0 : wave(stepsSinceReset(tick.input) / stepsPerCycle + shifts[i % shifts.length]);
       }
     };
   },

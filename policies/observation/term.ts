@@ -17,6 +17,8 @@ export interface TermTick {
   input: PolicyInput;
   /** The first tick since a reset. After a swap `input.step` is above zero all the same. */
   first: boolean;
+  /** `first`, or the first tick of an episode into which the robot has carried straight on. */
+  firstOfEpisode: boolean;
   previousAction: Float64Array;
 }
 

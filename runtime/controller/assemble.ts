@@ -1,20 +1,26 @@
 import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
+import { InputError } from '../../input/errors.js';
 import type { Explorer, ExplorerContext } from '../../policies/exploration/types.js';
 import { partFor } from '../../policies/parts.js';
-import type { Bundle, Policy, World } from '../../policies/types.js';
+import type { Bundle, Chunking, Policy, World } from '../../policies/types.js';
 import { INVALID, Limits } from '../../shields/limits.js';
 import type { Memory } from '../../shields/memory.js';
 import { ShieldStack } from '../../shields/stack.js';
 import type { Shield, ShieldContext } from '../../shields/types.js';
+import { ChunkSchedule } from '../chunks/chunk-schedule.js';
+import { type Inference, inlineInference } from '../chunks/inference.js';
 import type { Parts } from '../plugins.js';
 import type { Deployment, StoredGains } from '../tick.js';
+import { stepsOf } from '../timing.js';
 import type { ControllerParts } from './controller.js';
 import type { ControllerSpec } from './spec.js';
 
 export interface Bundles {
   main: Bundle;
   backup?: Bundle;
+  /** Set if `main` acts in chunks, and its model runs beside the loop. */
+  inference?: Inference;
 }
 
 export interface Assembly {
@@ -26,6 +32,10 @@ export interface Assembly {
 
 function storedGains({ gains }: Policy): StoredGains | undefined {
   return gains && { kp: Array.from(gains.kp), kd: Array.from(gains.kd) };
+}
+
+function storedChunking({ steps, skip, every, temporalEnsemble }: Chunking): Chunking {
+  return { steps, skip, every, temporalEnsemble };
 }
 
 function explorerContext(
@@ -48,6 +58,28 @@ function explorerContext(
   };
 }
 
+function chunkScheduleOf(
+  spec: Pick<ControllerSpec, 'exploration' | 'inference' | 'seed'>,
+  { main: { chunks, spaces }, inference }: Bundles,
+  world: World,
+): ChunkSchedule | undefined {
+  if (!chunks) return undefined;
+  if (spec.exploration) {
+    const problem =
+      'a policy that acts in chunks cannot explore: its queued actions do not answer what the explorer did';
+    throw new InputError(problem, { field: 'exploration', fix: 'Set it to false' });
+  }
+  const delaySteps = inference ? 1 : stepsOf(spec.inference?.lockstepDelayMs ?? 0, world.rateHz);
+  const { seed } = spec;
+  return new ChunkSchedule({
+    chunks,
+    inference: inference ?? inlineInference(spaces, chunks),
+    world,
+    seed,
+    delaySteps,
+  });
+}
+
 /** Binds loaded bundles to a robot and builds the explorer and the shields around them. */
 export async function assemble(
   spec: Omit<ControllerSpec, 'policy' | 'plugins'>,
@@ -56,9 +88,11 @@ export async function assemble(
   world: World,
   memory: Memory,
 ): Promise<Assembly> {
+  const chunks = chunkScheduleOf(spec, bundles, world);
+  const queued = chunks && { queued: () => chunks.proposal };
   const main = {
     bundle: bundles.main,
-    policy: bundles.main.bind(world, spec.asBackup && { role: 'backup', ...spec.asBackup }),
+    policy: bundles.main.bind(world, spec.asBackup ? { role: 'backup', ...spec.asBackup } : queued),
   };
   const backup = bundles.backup && {
     bundle: bundles.backup,
@@ -112,6 +146,7 @@ export async function assemble(
     parts: {
       world,
       main: main.policy,
+      chunks,
       backup: backup?.policy,
       explorer: explorer && schedule && Object.assign(explorer, { schedule }),
       stack,
@@ -128,6 +163,7 @@ export async function assemble(
       explorer: schedule?.type,
       gains: storedGains(main.policy),
       backupGains: backup && storedGains(backup.policy),
+      chunks: main.bundle.chunks && storedChunking(main.bundle.chunks),
     },
     close,
   };

@@ -10,6 +10,7 @@ import type { Policy, Proposal, World } from '../../policies/types.js';
 import { INVALID } from '../../shields/limits.js';
 import type { ShieldStack, Witness } from '../../shields/stack.js';
 import type { Candidate, Situation, Source } from '../../shields/types.js';
+import type { ChunkSchedule } from '../chunks/chunk-schedule.js';
 import { type Decision, SOURCES, type TickInput, VERDICTS, WARM_UP_TICK } from '../tick.js';
 import { ActionSource } from './action-source.js';
 import { Propensity } from './propensity.js';
@@ -17,6 +18,8 @@ import { Propensity } from './propensity.js';
 export interface ControllerParts {
   world: World;
   main: Policy;
+  /** Set if `main` acts in chunks. */
+  chunks?: ChunkSchedule;
   backup: Policy | undefined;
   explorer: (Explorer & { schedule: Schedule }) | undefined;
   stack: ShieldStack;
@@ -37,6 +40,10 @@ export class Controller {
   readonly #backupCommand: Float64Array;
   readonly #safe: Candidate;
   readonly #propensity: Propensity;
+  /** Observes an episode's last frame on a robot that may carry on, where `main` gets it as the next one's first. */
+  readonly #lastFrameTwin: Policy | undefined;
+  readonly #hold: Float64Array | undefined;
+  #episode: number | undefined;
   #requestedMs = 0;
   /** This step's generator, once something has drawn from it. */
   #random: Random | undefined;
@@ -75,6 +82,8 @@ export class Controller {
     if (this.#backup) this.#sources.push(this.#backup);
     this.#safe = { source: 'safe', command: new Float64Array(sizes.command), action: new Float64Array(sizes.action) };
     this.#propensity = new Propensity(stack, this.#sources, parts.world.robot.action.discrete);
+    this.#lastFrameTwin = parts.world.robot.resettable ? undefined : main.fork();
+    this.#hold = parts.chunks && stack.limits.targetOf('hold', 'policy');
   }
 
   /**
@@ -104,7 +113,7 @@ export class Controller {
   }
 
   #observe(): void {
-    const { main, backup, explorer } = this.#parts;
+    const { main, chunks, backup, explorer } = this.#parts;
     const input = this.#input;
     const { random } = this.#situation;
     this.#random = undefined;
@@ -112,22 +121,32 @@ export class Controller {
       main.reset(random);
       backup?.reset(random);
       explorer?.reset?.(random);
+    } else if (input.episode !== this.#episode) {
+      main.nextEpisode?.(random);
+      backup?.nextEpisode?.(random);
+      explorer?.reset?.(random);
     }
-    main.observe(input);
-    backup?.observe(input);
-    this.#decision.observation.set(main.observation);
+    this.#episode = input.episode;
+    if (input.restart || input.takeover) chunks?.clear();
+    const twin = input.end ? this.#lastFrameTwin : undefined;
+    twin?.copyFrom(main);
+    (twin ?? main).observe(input);
+    if (!input.end) backup?.observe(input);
+    this.#decision.observation.set((twin ?? main).observation);
   }
 
   #act(): void {
     const { stack } = this.#parts;
     const situation = this.#situation;
     const decision = this.#decision;
-    this.#prepare();
+    const waiting = this.#awaitsChunk();
+    this.#prepare(waiting);
     for (const shield of stack.shields) shield.begin?.(situation);
 
     let chosen: ActionSource | undefined;
     let first = true;
     for (const source of this.#sources) {
+      if (source === this.#baseline && waiting) continue;
       if (source.source === 'explorer' && !(situation.random() < source.probability)) continue;
       const proposal = source.proposal();
       source.policy.toCommand(proposal.action, source.command);
@@ -143,7 +162,8 @@ export class Controller {
       if (source.source === 'baseline') situation.refused = source;
     }
     const executed = chosen ?? this.#safe;
-    if (!chosen) stack.retreat(executed, situation);
+    if (waiting && !this.#backup) this.#standStill(executed);
+    else if (!chosen) stack.retreat(executed, situation);
     this.#propensity.write(decision, executed, chosen, situation);
     // A backup that cannot act is found before the first move and by every check, not when it is needed.
     if (this.#backup && (this.#input.restart || this.#input.tick === WARM_UP_TICK)) this.#requireFinite(this.#backup);
@@ -151,6 +171,26 @@ export class Controller {
     decision.source = SOURCES.indexOf(executed.source);
     decision.command.set(executed.command);
     decision.action.set(executed.action);
+  }
+
+  /** Moves a policy that acts in chunks on by a step. True while it has no action yet. */
+  #awaitsChunk(): boolean {
+    const { chunks, main } = this.#parts;
+    if (!chunks) return false;
+    const ready = chunks.advance(this.#input, main.observation);
+    this.#decision.actionAge = chunks.actionAge;
+    this.#decision.inferenceUs = chunks.inferenceUs;
+    this.#baseline.probability = Number(ready);
+    return !ready;
+  }
+
+  /** The safe action may be a pose, which would lead away from what the first chunk is being made for. */
+  #standStill({ command, action }: Candidate): void {
+    const { stack, main } = this.#parts;
+    const { previousCommand, rampTicks } = this.#input;
+    stack.limits.towards(command, previousCommand, this.#hold as Float64Array, false);
+    stack.limits.apply(command, previousCommand, rampTicks);
+    main.toAction(command, action);
   }
 
   /** No shield judges a person's command, and nothing is charged for it. */
@@ -164,7 +204,7 @@ export class Controller {
   }
 
   /** The baseline proposes on every tick, and so does a backup whose state would otherwise fall behind. */
-  #prepare(): void {
+  #prepare(waiting: boolean): void {
     const { explorer, stack, main } = this.#parts;
     const situation = this.#situation;
     const baseline = this.#baseline;
@@ -172,8 +212,9 @@ export class Controller {
       source.newTick();
       if (source.source === 'backup' && source.policy.recurrent) source.proposal();
     }
-    situation.baseline = baseline.proposal();
     situation.explored = situation.refused = undefined;
+    if (waiting) return;
+    situation.baseline = baseline.proposal();
     if (!explorer) return;
     this.#sources[0].probability = this.#input.explorerOff ? 0 : explorationChance(explorer.schedule, this.#input.step);
     main.toCommand(situation.baseline.action, baseline.command);

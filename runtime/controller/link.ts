@@ -12,7 +12,9 @@ export interface ControllerLink {
   readonly failure: string | undefined;
   /** True while it is still working on an earlier request. */
   readonly busy: boolean;
-  /** Hands over a tick. False if it is busy. */
+  /** True while a model that gives chunks is running beside it. */
+  readonly inferring?: boolean;
+  /** Hands over a tick, after noting `inferring` in it. False if it is busy. */
   request(input: TickInput, memory: Memory): boolean;
   /**
    * Blocks for up to `timeoutMs`, then returns the decision on the last request, or undefined if there is none yet.

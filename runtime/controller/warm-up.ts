@@ -17,6 +17,8 @@ export interface WarmUp {
   failure?: string;
   /** The quickest decision. */
   computeUs: number;
+  /** The quickest chunk, if the policy acts in chunks. */
+  inferenceUs?: number;
   /** The last decision's. */
   command: Float64Array;
 }
@@ -36,9 +38,12 @@ export interface WarmUpOptions {
 
 /** False if it is dead, or still works on one request after a time that no sound decision takes. */
 export async function isResponsive(controller: ControllerLink): Promise<boolean> {
-  const endMs = performance.now() + BUSY_TIMEOUT_MS;
-  while (controller.failure === undefined && controller.busy && performance.now() < endMs) await sleep(1);
-  return controller.failure === undefined && !controller.busy;
+  const endMs = performance.now() + (controller.inferring ? ANSWER_TIMEOUT_MS : BUSY_TIMEOUT_MS);
+  while (controller.failure === undefined && (controller.busy || controller.inferring)) {
+    if (performance.now() >= endMs) return false;
+    await sleep(1);
+  }
+  return controller.failure === undefined;
 }
 
 /** Has a policy and its backup decide on real frames and throws the decisions away, so that its first real one is not its slowest. */
@@ -49,7 +54,10 @@ export async function warmUp(
   const input = createStruct(inputFields(world));
   const lastMs = performance.now() + MAX_MS;
   const command = live.previousCommand.slice();
+  const { chunks } = controller.deployment;
+  const timeoutMs = ANSWER_TIMEOUT_MS + Math.ceil((1000 * (chunks?.steps ?? 0)) / world.rateHz);
   let computeUs = Infinity;
+  let inferenceUs: number | undefined;
   for (
     let round = 0;
     round < MIN_ROUNDS || (computeUs > targetUs && round < MAX_ROUNDS && performance.now() < lastMs);
@@ -59,23 +67,25 @@ export async function warmUp(
     input.raw.set(live.raw);
     input.end = input.takeover = 0;
     input.tick = WARM_UP_TICK;
-    input.restart = Number(round % MIN_ROUNDS === 0);
-    input.step = round % MIN_ROUNDS;
+    // Each restart costs a policy that acts in chunks an inference.
+    input.step = round % (chunks ? MAX_ROUNDS : MIN_ROUNDS);
+    input.restart = Number(input.step === 0);
     controller.request(input, memory);
-    const endMs = performance.now() + ANSWER_TIMEOUT_MS;
+    const endMs = performance.now() + timeoutMs;
     // Lets a frame or an e-stop in between rounds.
     await nextTurn();
     let decision = controller.await(blockMs);
     while (!decision) {
       if (controller.failure !== undefined) return { failure: controller.failure, computeUs, command };
       if (performance.now() > endMs)
-        return { failure: `it gave no decision within ${ANSWER_TIMEOUT_MS} ms`, computeUs, command };
+        return { failure: `it gave no decision within ${timeoutMs} ms`, computeUs, command };
       await sleep(1);
       decision = controller.await(0);
     }
     if (decision.failure.get()) return { failure: decision.failure.get(), computeUs, command };
     command.set(decision.command);
     computeUs = Math.min(computeUs, decision.computeUs);
+    if (chunks) inferenceUs = Math.min(inferenceUs ?? Infinity, decision.inferenceUs);
   }
-  return { computeUs, command };
+  return { computeUs, inferenceUs, command };
 }

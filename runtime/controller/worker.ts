@@ -4,6 +4,7 @@ import { type Blame, InputError, messageOf, RunError } from '../../input/errors.
 import { closeCallCount, createCallCount } from '../../policies/native-calls.js';
 import type { World } from '../../policies/types.js';
 import type { Memory } from '../../shields/memory.js';
+import { RUNNING } from '../chunks/inference-thread.js';
 import { abandonThread } from '../exit.js';
 import type { Role } from '../swap/store.js';
 import type { Decision, Deployment, TickInput } from '../tick.js';
@@ -13,7 +14,15 @@ import { keepControllerThread, takeControllerThread } from './thread.js';
 
 export type WorkerReply =
   | { kind: 'loaded' }
-  | { kind: 'ready'; deployment: Deployment; blocks: Blocks; buffer: ArrayBufferLike; thread: number | undefined }
+  | {
+      kind: 'ready';
+      deployment: Deployment;
+      blocks: Blocks;
+      buffer: ArrayBufferLike;
+      thread: number | undefined;
+      inferenceState: Int32Array | undefined;
+      warnings: string[];
+    }
   | { kind: 'released' }
   | { kind: 'failed'; problem: string; blame: Blame | undefined };
 
@@ -32,11 +41,14 @@ const TERMINATE_RETRY_MS = 50;
 export class WorkerController implements ControllerLink {
   failure: string | undefined;
   thread: number | undefined;
+  /** What the user should know of how its models were loaded. */
+  warnings: string[] = [];
   readonly #worker: Worker;
   readonly #exited: Promise<void>;
   readonly #spec: ControllerSpec;
   readonly #nativeCalls = createCallCount();
   #bound: { deployment: Deployment; exchange: Exchange } | undefined;
+  #inferenceState: Int32Array | undefined;
   #requested = 0;
   #detach = (): unknown => undefined;
   #closing: Promise<void> | undefined;
@@ -68,8 +80,8 @@ export class WorkerController implements ControllerLink {
   /** Fits the policies to a robot and builds the shields. Closes the controller if that fails. */
   async bind(world: World): Promise<this> {
     this.#worker.postMessage(world);
-    const { deployment, blocks, buffer, thread } = (await this.#reply()) as WorkerReply & { kind: 'ready' };
-    this.thread = thread;
+    const { deployment, blocks, buffer, ...ready } = (await this.#reply()) as WorkerReply & { kind: 'ready' };
+    ({ thread: this.thread, warnings: this.warnings, inferenceState: this.#inferenceState } = ready);
     this.#bound = { deployment, exchange: new Exchange(world, deployment, blocks, buffer) };
     return this;
   }
@@ -82,9 +94,14 @@ export class WorkerController implements ControllerLink {
     return Atomics.load(this.#parts.exchange.control, ANSWERED) !== this.#requested;
   }
 
+  get inferring(): boolean {
+    return this.#inferenceState !== undefined && Atomics.load(this.#inferenceState, 0) === RUNNING;
+  }
+
   request(input: TickInput, memory: Memory): boolean {
     if (this.busy) return false;
     const { exchange } = this.#parts;
+    input.inferenceBusy = Number(this.inferring);
     exchange.input.raw.set(input.raw);
     exchange.put(memory);
     exchange.requestedMs[0] = performance.now();

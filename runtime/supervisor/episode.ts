@@ -1,21 +1,17 @@
 /** The ticks of an episode: the policy's steps, or the operator's in its place. Each is true if it ended the tick. */
 import { STOPPED, TERMINATED } from '../task.js';
-import { SOURCES } from '../tick.js';
+import { awaitsChunk, SOURCES } from '../tick.js';
 import type { Context } from './context.js';
 
 export function step(context: Context): boolean {
-  const { machine, frames, bounds, stops, decisions, record, parts } = context;
+  const { machine, frames, bounds, stops, record, parts } = context;
   const { task, adapter, maxSteps } = parts;
   const { input, outcome } = record.tick;
   stops.lift(true);
   bounds.look(input, true);
   // No policy acts twice on one frame.
   if (!frames.fresh) return bounds.broken === undefined ? context.repeat() : breakBound(context, bounds.broken);
-  if (!task.open) {
-    task.begin();
-    decisions.deficit = 0;
-    decisions.restart = true;
-  }
+  if (!task.open) beginEpisode(context, false);
   if (task.totalSteps >= maxSteps) task.requestedEnd ||= STOPPED;
   const end = task.endAt(adapter.frame, input);
   if (Number.isNaN(end)) return context.fault('task.terminateWhen came out as NaN');
@@ -27,6 +23,13 @@ export function step(context: Context): boolean {
   record.enterTask();
   if (end) return endEpisode(context, end);
   return machine.state === 'takeover' ? operatorStep(context) : policyStep(context);
+}
+
+/** A robot that `carriesOn` is still moving, so its policies keep their past. */
+function beginEpisode({ decisions, parts }: Context, carriesOn: boolean): void {
+  parts.task.begin(carriesOn);
+  decisions.deficit = 0;
+  decisions.restart ||= !carriesOn;
 }
 
 function breakBound(context: Context, reason: string): false {
@@ -54,6 +57,8 @@ function policyStep(context: Context): boolean {
   const source = SOURCES[decision.source];
   const { gains, backupGains } = decisions.controller.deployment;
   context.drive(decision.command, source, source === 'backup' ? backupGains : gains);
+  // The ramp is meant for the policy's first actions.
+  if (awaitsChunk(decision)) context.beginRamp(input.rampTicks);
   standby?.follow(input);
   return true;
 }
@@ -86,6 +91,8 @@ function operatorStep(context: Context): boolean {
   input.takeover = 1;
   input.operatorCommand.set(next);
   if (!decide(context)) return false;
+  // A controller that missed this step would go on with the actions that it had queued before it.
+  decisions.restart ||= !outcome.decided && decisions.controller.deployment.chunks !== undefined;
   parts.task.rewardPending = true;
   context.drive(next, 'operator', decisions.controller.deployment.gains);
   standby?.follow(input);
@@ -108,5 +115,6 @@ function endEpisode(context: Context, end: number): false {
   else if (resettable) machine.raise('reset');
   else if (end === TERMINATED) machine.raise('pause', 'the episode terminated, and this robot cannot reset itself');
   else if (adapter.frame.truncated) machine.raise('pause', 'the robot ended the episode, and cannot reset itself');
+  else if (machine.mode === 'running') beginEpisode(context, true);
   return false;
 }

@@ -40,13 +40,13 @@ export class Standby {
   follow(input: TickInput): void {
     // In lockstep one seed must give one run, so no step may be skipped.
     if (this.#parts.timing.clock === 'lockstep' && !this.#becomesIdle(this.#deadlineMs())) return;
-    this.#request(input, input.step);
+    this.#request(input, true);
   }
 
   /** Its command for `input`, within the limits, or undefined. Outside an episode it goes on counting steps. */
   decide(input: TickInput, inEpisode: boolean): Float64Array | undefined {
     const deadlineMs = this.#deadlineMs();
-    const asked = this.#becomesIdle(deadlineMs) && this.#request(input, inEpisode ? input.step : this.#input.step + 1);
+    const asked = this.#becomesIdle(deadlineMs) && this.#request(input, inEpisode);
     const answer = asked ? this.#wait(this.link, deadlineMs) : undefined;
     this.misses = answer ? 0 : this.misses + 1;
     this.failure = this.link.failure ?? (answer?.failure.get() || undefined);
@@ -65,12 +65,13 @@ export class Standby {
     return !this.link.busy || (this.link.failure === undefined && this.#wait(this.link, untilMs) !== undefined);
   }
 
-  #request(input: TickInput, step: number): boolean {
+  #request(input: TickInput, inEpisode: boolean): boolean {
     if (this.link.failure !== undefined || this.link.busy) return false;
     const own = this.#input;
+    const { step, carriedSteps } = own;
     own.raw.set(input.raw);
     own.end = own.takeover = 0;
-    own.step = step;
+    if (!inEpisode) Object.assign(own, { step: step + 1, carriedSteps });
     own.restart = Number(this.#restart);
     this.#restart = false;
     return this.link.request(own, this.#memory);

@@ -1,5 +1,6 @@
 import { InputError, RunError } from '../../input/errors.js';
 import type { BundleReference, World } from '../../policies/types.js';
+import { chunkTime, describeChunkTime } from '../chunks/chunk-time.js';
 import { type ControllerSpec, standbySpec } from '../controller/spec.js';
 import { isResponsive, warmUp } from '../controller/warm-up.js';
 import { WorkerController } from '../controller/worker.js';
@@ -151,12 +152,14 @@ export class ControllerLoader {
       const options = { world, memory, live, targetUs, blockMs: 0, turn: () => afterNextTick(session) };
       const isNew = loaded.standby && this.#standbyUsers.get(loaded.standby) === 1;
       for (const link of isNew && loaded.standby ? [loaded.controller, loaded.standby] : [loaded.controller]) {
-        const { failure, computeUs } = await warmUp(link, options);
+        const { failure, computeUs, inferenceUs } = await warmUp(link, options);
         // What has run before is only warmed up: a frame that it fails on now may be gone by the time that it acts.
         if (!change) continue;
         const slow = `it takes ${(computeUs / 1000).toFixed(1)} ms to decide, and has ${deadlineMs}`;
         if (failure !== undefined || computeUs > 1000 * deadlineMs)
           throw new RunError(`on the robot's live frames ${failure ?? slow}`);
+        const time = chunkTime(link.deployment, inferenceUs, session.timing, this.launched.inference);
+        if (time && time.takesMs > time.allowedMs) throw new RunError(describeChunkTime(time));
       }
       return loaded;
     } catch (error) {

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { TERMINATED } from '../task.js';
-import { SOURCES, type Tick } from '../tick.js';
+import { awaitsChunk, SOURCES, type Tick } from '../tick.js';
 
 export const probationSchema = z.strictObject({
   steps: z.int().min(1).max(10_000_000).optional().describe('How long it lasts. Default: ten seconds of steps'),
@@ -105,10 +105,10 @@ export class Performance {
     if (outcome.inEpisode && input.end === TERMINATED) this.#terminations.add(this.steps, 1);
   }
 
-  addStep({ input, outcome }: Tick): void {
+  addStep({ input, decision, outcome }: Tick): void {
     if (!outcome.inEpisode || input.end) return;
     const source = SOURCES[outcome.source];
-    this.#ownStep = source !== 'operator';
+    this.#ownStep = source !== 'operator' && !(outcome.decided && awaitsChunk(decision));
     if (!this.#ownStep) return;
     this.steps++;
     if (source !== 'explorer' && source !== 'baseline') this.overrides++;

@@ -3,7 +3,7 @@ import type { World } from '../../policies/types.js';
 import type { Memory } from '../../shields/memory.js';
 import type { ControllerLink } from '../controller/link.js';
 import { createStruct } from '../struct.js';
-import { inputFields, SOURCES, type Tick, type TickInput } from '../tick.js';
+import { awaitsChunk, inputFields, SOURCES, type Tick, type TickInput } from '../tick.js';
 
 export interface ShadowReport {
   name: string;
@@ -30,6 +30,7 @@ export class Shadow {
   readonly #overrides: number[];
   readonly #sources = SOURCES.map(() => 0);
   readonly #waitMs: number;
+  #incumbentWaited = false;
   #asked = false;
   #restart = true;
   #steps = 0;
@@ -53,6 +54,7 @@ export class Shadow {
   /** Collects the answer to the last step, and asks about this one. */
   follow({ input, decision, outcome }: Tick, memory: Memory): void {
     this.#failure ??= this.controller.failure;
+    this.#restart ||= input.takeover === 1 && this.controller.deployment.chunks !== undefined;
     if (this.#failure !== undefined || !outcome.inEpisode || !outcome.decided || input.end || input.takeover) return;
     this.#restart ||= input.restart === 1;
     if (this.#asked && !this.#collect()) {
@@ -63,6 +65,7 @@ export class Shadow {
     this.#input.restart = Number(this.#restart);
     this.#restart = false;
     this.#incumbents.set(decision.proposedCommand);
+    this.#incumbentWaited = awaitsChunk(decision);
     this.#asked = this.controller.request(this.#input, memory);
   }
 
@@ -90,6 +93,7 @@ export class Shadow {
     }
     this.#failure = decision.failure.get() || undefined;
     if (this.#failure !== undefined) return false;
+    if (this.#incumbentWaited || awaitsChunk(decision)) return true;
     let gap = 0;
     for (let i = 0; i < this.#incumbents.length; i++)
       gap = Math.max(gap, Math.abs(decision.proposedCommand[i] - this.#incumbents[i]));

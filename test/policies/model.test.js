@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
+import { Model, providerWarnings } from '../../policies/model.js';
 import { linearModel } from '../models.js';
 import { root, scratch, start } from '../support.js';
 
@@ -30,4 +31,33 @@ it.each([
     env: { NO_COLOR: '1', FORCE_COLOR: '0' },
   }).done;
   expect(run.stdout, run.stderr).toBe('32 32 32\n');
+});
+
+describe('loading', () => {
+  const write = (options) => join(scratch({ 'model.onnx': linearModel([[1]], undefined, options) }), 'model.onnx');
+  const load = (providers, file = write()) => Model.load(file, { providers, threads: 1 });
+
+  it.each([[['absent', 'cpu']], [['absent', 'lacking', 'cpu']]])('falls back along %j, and says so', async (list) => {
+    (await load(list)).close();
+    expect(providerWarnings().map((text) => /"(\w+)" is not available.*"cpu" is used/.exec(text)[1])).toEqual(
+      list.slice(0, -1),
+    );
+    (await load(['cpu', 'absent'])).close();
+    expect(providerWarnings()).toEqual([]);
+  });
+
+  it('uses no provider that was not listed, and blames the list or the file, whichever is wrong', async () => {
+    await expect(load(['absent'])).rejects.toThrow(/^inference.providers: "absent" is not available.*add cpu/);
+    const broken = join(scratch({ 'model.onnx': 'text' }), 'model.onnx');
+    await expect(load(['absent', 'cpu'], broken)).rejects.toThrow('a whole ONNX model');
+  });
+
+  it.each([
+    ['irVersion', /its IR version is 99, and (\d+) is the newest that loads.*ir_version = \1/],
+    ['opset', /opset 99 of ai.onnx, and (\d+) is the newest that loads.*opset \1 or lower/],
+  ])('says which %s a model that is too new must have, and that one loads', async (key, message) => {
+    const error = await load(['cpu'], write({ [key]: 99 })).catch((thrown) => thrown);
+    expect(error.message).toMatch(message);
+    (await load(['cpu'], write({ [key]: Number(message.exec(error.message)[1]) }))).close();
+  });
 });
