@@ -1,4 +1,4 @@
-import type { Spaces } from '../policies/types.js';
+import type { ActionLimits, Spaces } from '../policies/types.js';
 
 /** `cut` is the end of a part: the episode went on, or the log broke off. */
 export const EPISODE_ENDS = ['terminated', 'truncated', 'stopped', 'cut'] as const;
@@ -29,6 +29,8 @@ export interface Episode {
   whole: boolean;
   /** Known for logs and for every export of them. */
   spaces?: Spaces;
+  /** The range of the policy's actions, where known. An operator's or a backup's may lie outside it. */
+  actionLimits?: ActionLimits;
   /** What only Belay's own logs, and its Minari and Parquet exports of them, can tell. */
   recorded?: {
     runId: string;

@@ -16,7 +16,7 @@ import {
   within,
 } from './fields.js';
 import { findSignal, locate } from './observation/term.js';
-import type { World } from './types.js';
+import type { ActionLimits, World } from './types.js';
 
 export const actionSchema = z.strictObject({
   names: z.array(label).min(1).describe("The robot's name for each element of the action, in the policy's order"),
@@ -137,6 +137,22 @@ export class ActionMapping {
 
   toAction(command: ArrayLike<number>, origin: Float64Array, action: Float64Array): void {
     for (let i = 0; i < this.size; i++) action[i] = this.#actionFor(command[this.#joints[i]], i, origin);
+  }
+
+  /** The clips and the robot's range, as actions. A relative action has only its own clip: the rest moves with the joint. */
+  limits(low: ArrayLike<number>, high: ArrayLike<number>): ActionLimits | undefined {
+    const { choices, clip: inner, commandClip: outer, scale, offset } = this.#layout;
+    const clamp = (value: number, least: number, most: number) => Math.min(Math.max(value, least), most);
+    const ends = this.#joints.map((joint, i) =>
+      [inner.low[i], inner.high[i]].map((end) => {
+        if (this.#relative) return end;
+        const command = offset[i] + scale[i] * end;
+        const limited = clamp(clamp(command, outer.low[i], outer.high[i]), low[joint], high[joint]);
+        return limited === command ? end : (limited - offset[i]) / scale[i];
+      }),
+    );
+    if (choices || !ends.flat().some(Number.isFinite)) return undefined;
+    return { low: ends.map(([least]) => least), high: ends.map(([, most]) => most) };
   }
 
   /**

@@ -6,7 +6,7 @@ import { Observer } from './observation/observer.js';
 import type { TermReader, TermTick } from './observation/term.js';
 import type { Random } from './random.js';
 import { stepsSinceReset } from './steps.js';
-import type { ActContext, Policy, PolicyInput, Proposal } from './types.js';
+import type { ActContext, ActionLimits, Policy, PolicyInput, Proposal } from './types.js';
 
 /** What a policy and its forks share. None of it changes. */
 export interface Binding {
@@ -106,6 +106,10 @@ export class BoundPolicy implements Policy {
 
   toAction(command: ArrayLike<number>, action: Float64Array): void {
     this.#binding.mapping.toAction(command, this.#origin, action);
+  }
+
+  actionLimits(low: ArrayLike<number>, high: ArrayLike<number>): ActionLimits | undefined {
+    return this.#binding.mapping.limits(low, high);
   }
 
   fork(): Policy {

@@ -66,6 +66,12 @@ export interface PolicyInput {
   readonly remaining: Float64Array;
 }
 
+/** The least and the most of each element of an action. An open end is infinite. Plain data. */
+export interface ActionLimits {
+  low: number[];
+  high: number[];
+}
+
 /** A bundle bound to a robot. Every method is synchronous and runs once or more a tick. */
 export interface Policy {
   /** Built by the last `observe`. */
@@ -88,6 +94,8 @@ export interface Policy {
   toCommand(action: ArrayLike<number>, command: Float64Array): void;
   /** The inverse of `toCommand`, but for the clip. */
   toAction(command: ArrayLike<number>, action: Float64Array): void;
+  /** What its actions come to while commands stay within `low` and `high`. Undefined if discrete or unbounded. */
+  actionLimits?(low: ArrayLike<number>, high: ArrayLike<number>): ActionLimits | undefined;
   /** A twin that shares the loaded models but no state, for rolling forward in a model. */
   fork(): Policy;
   /** Takes over all state of the policy that this one was forked from, or of another of its forks. */
@@ -97,7 +105,7 @@ export interface Policy {
 /** The spaces of a bundle. Two logs may be merged only if theirs are equal. Plain data. */
 export interface Spaces {
   /** Slices of the flat observation, in order. */
-  observation: { name: string; size: number }[];
+  observation: { name: string; size: number; image?: true }[];
   observationSize: number;
   /** Names of the action's elements. */
   actionNames: string[];

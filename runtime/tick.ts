@@ -1,6 +1,6 @@
 /** The three records of one tick: what the loop asks, what the controller decides, and what the loop then did. */
 import { frameSize } from '../adapters/frame.js';
-import type { Chunking, Spaces, World } from '../policies/types.js';
+import type { ActionLimits, Chunking, Spaces, World } from '../policies/types.js';
 import { createStruct, type Struct } from './struct.js';
 
 /** A record holds the index into each of these lists. */
@@ -22,6 +22,8 @@ export interface Deployment {
   /** A hash of both bundles and of the shields' and the explorer's settings. */
   hash: string;
   spaces: Spaces;
+  /** The policy's range under its clips and the limits. Absent if it is discrete or unbounded, and in older logs. */
+  actionLimits?: ActionLimits;
   /** Names in the order of the verdicts; `limits` is the first. */
   shields: string[];
   explorer?: string;

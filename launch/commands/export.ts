@@ -30,6 +30,8 @@ interface Flags {
   columns?: ColumnName[];
   set?: Record<string, string>;
   values?: string;
+  task?: string;
+  fps?: number;
   json?: boolean;
 }
 
@@ -89,6 +91,8 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     cost,
     columns,
     parameters: flags.set,
+    task: flags.task,
+    fps: flags.fps,
     ...(flags.values !== undefined && (await valuesOf(flags.values))),
     filter: { policies: policy, marks: mark, sinceMs: since, untilMs: until, ends: end, ...tests },
     onWarning: (message) => log.warn(message),
@@ -102,7 +106,7 @@ export function define(command: Command): void {
     .description('turn logs into a dataset for training')
     .argument('<log...>', 'runs, folders of runs, or other datasets, to be merged')
     .addOption(new Option('--format <format>', 'of the dataset').choices(EXPORT_FORMATS).default('dsrl'))
-    .requiredOption('--out <path>', 'a file for dsrl, a folder for minari and parquet')
+    .requiredOption('--out <path>', 'a file for dsrl, a folder for the others')
     .option('--cost <name>', 'the one cost to export, where there are several')
     .option('--policy <name or hash>', 'keep episodes of this deployment or bundle (may be repeated)', repeated)
     .option('--mark <label>', 'keep episodes that an operator marked so (may be repeated)', repeated)
@@ -116,6 +120,8 @@ export function define(command: Command): void {
     .option('--columns <names>', `add columns for trainers: ${COLUMN_NAMES.join(', ')}`, listOf(COLUMN_NAMES))
     .option('--set <name=value>', 'a parameter of those columns, such as discount=1 (may be repeated)', setting)
     .option('--values <bundle>', 'the bundle whose value estimator memory-returns and advantage-weights use')
+    .option('--task <text>', "for lerobot: what the robot was to do (default: each run's name)")
+    .option('--fps <number>', 'for lerobot: the rate of data that is not a log', finiteNumber)
     .option('--json', 'print the result as JSON')
     .action(run);
 }

@@ -210,7 +210,7 @@ export interface ColumnOptions {
   value?: ValueFunction;
 }
 
-/** `episodes` is called only if a column needs to see all the data first. Only DSRL lacks `behavior` by itself. */
+/** `episodes` is called only if a column needs to see all the data first. Some formats have `behavior` by themselves. */
 export async function prepareColumns(
   { columns = [], parameters = {}, value }: ColumnOptions,
   lacksBehavior: boolean,

@@ -2,8 +2,9 @@
 import { join } from 'node:path';
 import type { Dataset, File } from 'h5wasm/node';
 import { InputError } from '../../input/errors.js';
-import type { Spaces } from '../../policies/types.js';
+import type { ActionLimits, Spaces } from '../../policies/types.js';
 import type { Episode } from '../types.js';
+import { spanning } from './action-limits.js';
 import {
   type Column,
   type DatasetWriter,
@@ -13,6 +14,7 @@ import {
   readStamp,
   stamp,
   UNNAMED_COST,
+  type WriteContext,
 } from './formats.js';
 import { closeQuietly, dtypeOf, openHdf5, readingHdf5, Table } from './hdf5.js';
 import { type Numbers, Rows, sideBySide } from './rows.js';
@@ -27,6 +29,7 @@ const CHUNK_NUMBERS = 1 << 14;
  */
 interface About {
   spaces?: Spaces;
+  actionLimits?: ActionLimits;
   cost?: string;
 }
 
@@ -40,11 +43,8 @@ export class DsrlWriter implements DatasetWriter {
   #rows = 0;
   #writtenRows = 0;
 
-  constructor(
-    staging: string,
-    private readonly out: string,
-  ) {
-    this.#staged = join(staging, 'dataset.hdf5');
+  constructor(private readonly context: WriteContext) {
+    this.#staged = join(context.staging, 'dataset.hdf5');
     this.#file = openHdf5(this.#staged, 'w');
   }
 
@@ -54,6 +54,7 @@ export class DsrlWriter implements DatasetWriter {
     this.#about ??= { spaces: episode.spaces, cost };
     // The file's spaces are known only if every source's are.
     if (!episode.spaces) this.#about.spaces = undefined;
+    this.#about.actionLimits = spanning(this.#about.actionLimits, episode.actionLimits);
     for (const column of [
       { name: 'observations', data: observations.subarray(0, -width), width },
       { name: 'next_observations', data: observations.subarray(width), width },
@@ -78,7 +79,7 @@ export class DsrlWriter implements DatasetWriter {
     const parts = this.#parts.drain();
     if (parts.length) this.#file.create_attribute('belay_parts', parts, [parts.length / 2, 2], '<d');
     this.#file.close();
-    return [[this.#staged, this.out]];
+    return [[this.#staged, this.context.out]];
   }
 
   abandon(): void {
@@ -148,6 +149,7 @@ function* episodesIn(file: File, path: string, context: ReadContext): Generator<
   function* completed(all: Iterable<Found>) {
     for (const { episode, row } of all) {
       if (about?.spaces) episode.spaces = about.spaces;
+      if (about?.actionLimits) episode.actionLimits = about.actionLimits;
       if (parts.has(row)) Object.assign(episode, { whole: false, firstStep: parts.get(row) });
       yield episode;
     }

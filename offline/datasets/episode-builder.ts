@@ -106,7 +106,7 @@ export class EpisodeBuilder {
     if (!first || !this.#header || !this.#deployment) return undefined;
     stretch.first = undefined;
     const { runId, world } = this.#header;
-    const { name: deploymentName, bundle, hash, spaces } = this.#deployment;
+    const { name: deploymentName, bundle, hash, spaces, actionLimits } = this.#deployment;
     const rewards = stretch.rewards.take();
     const costs = stretch.costs.take();
     const sources = stretch.sources.take();
@@ -125,6 +125,7 @@ export class EpisodeBuilder {
       firstStep: first.input.step,
       whole: startsEpisode(this.#header, first.input) && (end === 'terminated' || end === 'truncated'),
       spaces,
+      ...(actionLimits && { actionLimits }),
       recorded: {
         runId,
         robot: world.robot.name,

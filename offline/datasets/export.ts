@@ -4,11 +4,12 @@ import { InputError, messageOf, RunError } from '../../input/errors.js';
 import { interventionsIn } from '../interventions.js';
 import type { Episode } from '../types.js';
 import { type ColumnOptions, prepareColumns } from './columns.js';
-import { causeOf, type DatasetWriter, UNNAMED_COST } from './formats.js';
+import { causeOf, type DatasetWriter, UNNAMED_COST, type WriteContext } from './formats.js';
+import type { LeRobotOptions } from './lerobot/writer.js';
 import { type ReadEpisodesOptions, type ReadProgress, readSources } from './read-episodes.js';
 import { findSources } from './sources.js';
 
-type WriterClass = new (staging: string, out: string) => DatasetWriter;
+type WriterClass = new (context: WriteContext, options: ExportOptions) => DatasetWriter;
 
 const FORMATS = {
   dsrl: { folder: false, load: async (): Promise<WriterClass> => (await import('./dsrl.js')).DsrlWriter },
@@ -17,12 +18,16 @@ const FORMATS = {
     folder: true,
     load: async (): Promise<WriterClass> => (await import('./parquet-writer.js')).PartitionedParquetWriter,
   },
+  lerobot: {
+    folder: true,
+    load: async (): Promise<WriterClass> => (await import('./lerobot/writer.js')).LeRobotWriter,
+  },
 };
 
 export type ExportFormat = keyof typeof FORMATS;
 export const EXPORT_FORMATS = Object.keys(FORMATS) as ExportFormat[];
 
-export interface ExportOptions extends Omit<ReadEpisodesOptions, 'onProgress'>, ColumnOptions {
+export interface ExportOptions extends Omit<ReadEpisodesOptions, 'onProgress'>, ColumnOptions, LeRobotOptions {
   format: ExportFormat;
   /** A file for `dsrl`, otherwise a folder. */
   out: string;
@@ -99,6 +104,8 @@ function alignCosts(episode: Episode, names: readonly string[], file: string): v
 export async function exportDataset(paths: string | readonly string[], options: ExportOptions): Promise<ExportResult> {
   const { format } = options;
   const out = resolve(options.out);
+  const stray = (['task', 'fps'] as const).find((key) => format !== 'lerobot' && options[key] !== undefined);
+  if (stray) throw new InputError(`means nothing in ${format}`, { field: `--${stray}`, fix: 'Add --format lerobot' });
   const inOut = (file: string) => `${resolve(file)}${sep}`.startsWith(`${out}${sep}`) && !file.endsWith('.mcap');
   const warnings: string[] = [];
   const warn = (message: string) => {
@@ -148,11 +155,11 @@ export async function exportDataset(paths: string | readonly string[], options: 
   process.once('exit', removeStaging);
   let writer: DatasetWriter | undefined;
   try {
-    const columnsOf = await prepareColumns(options, format === 'dsrl', () => pass('measuring'));
-    writer = new (await FORMATS[format].load())(staging, out);
-    for await (const { episode, path } of pass('writing')) {
+    const columnsOf = await prepareColumns(options, format === 'dsrl' || format === 'lerobot', () => pass('measuring'));
+    writer = new (await FORMATS[format].load())({ staging, out, warn }, options);
+    for await (const { episode, path, source } of pass('writing')) {
       const columns = columnsOf(episode, path);
-      writer.add(episode, columns, path);
+      await writer.add(episode, columns, source);
       result.columns = columns.map(({ name }) => name);
       result.episodes++;
       result.transitions += episode.steps;
@@ -170,10 +177,10 @@ export async function exportDataset(paths: string | readonly string[], options: 
       }
       throw new InputError('holds no transition', { file, fix: 'A run records them only while it is armed' });
     }
-    for (const [staged, final] of writer.finish()) publish(staged, final);
+    for (const [staged, final] of await writer.finish()) publish(staged, final);
     return result;
   } catch (error) {
-    writer?.abandon();
+    await writer?.abandon();
     throw error instanceof InputError
       ? error
       : new RunError(`Cannot write ${out}: ${causeOf(error)}`, { cause: error });

@@ -3,6 +3,7 @@ import { InputError, messageOf } from '../../input/errors.js';
 import { fromJson, toJson } from '../../runtime/recorder/format.js';
 import type { Episode, EpisodeEnd } from '../types.js';
 import type { Numbers } from './rows.js';
+import type { Source } from './sources.js';
 
 /** Of what Belay adds to other projects' formats. */
 export const DATASET_VERSION = 1;
@@ -26,14 +27,22 @@ export interface ReadContext {
   notApplied(steps: number): void;
 }
 
+export type Staged = [staged: string, final: string];
+
+export interface WriteContext {
+  /** A hidden folder on the file system of `out`. */
+  staging: string;
+  out: string;
+  warn(message: string): void;
+}
+
 /** Writes into a staging folder, so that a failed export leaves nothing that looks like a dataset. */
 export interface DatasetWriter {
-  /** `source` is the path that the episode was read from. */
-  add(episode: Episode, columns: Column[], source: string): void;
+  add(episode: Episode, columns: Column[], source: Source): void | Promise<void>;
   /** Returns each staged file or folder with its final path. */
-  finish(): [staged: string, final: string][];
+  finish(): Staged[] | Promise<Staged[]>;
   /** Frees what is open after a failure. */
-  abandon(): void;
+  abandon(): void | Promise<void>;
 }
 
 export function stamp(about: object): string {
@@ -54,6 +63,11 @@ export function endOf({ recorded, terminated, whole }: Episode): EpisodeEnd {
 
 export function interventionsOf({ interventions, steps }: Episode): Uint8Array {
   return interventions ?? new Uint8Array(steps);
+}
+
+/** The columns of a table that hold the costs of these names. */
+export function costColumns(names: readonly string[]): string[] {
+  return names.map((name) => (names.length === 1 ? 'cost' : `cost_${name}`));
 }
 
 /** 1 at the last step if `set`, and 0 everywhere else. */

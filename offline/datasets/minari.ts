@@ -1,11 +1,12 @@
 /** Minari: `data/metadata.json` and `data/main_data.hdf5`, which holds a group for each episode. */
 import { mkdirSync, statSync, writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { type File, Group } from 'h5wasm/node';
 import { InputError } from '../../input/errors.js';
-import type { Spaces } from '../../policies/types.js';
+import type { ActionLimits, Spaces } from '../../policies/types.js';
 import { fromJson, toJson } from '../../runtime/recorder/format.js';
 import type { Episode } from '../types.js';
+import { extentOf, spanning } from './action-limits.js';
 import {
   type Column,
   type DatasetWriter,
@@ -16,8 +17,10 @@ import {
   readStamp,
   stamp,
   UNNAMED_COST,
+  type WriteContext,
 } from './formats.js';
 import { closeQuietly, dtypeOf, openHdf5, readingHdf5, Table } from './hdf5.js';
+import { actionSpace, box, datasetId, METADATA_FILE, readActionLimits } from './minari-metadata.js';
 import { type Numbers, sideBySide } from './rows.js';
 
 export const MAIN_FILE = 'main_data.hdf5';
@@ -41,21 +44,6 @@ interface AboutEpisode {
   recorded?: Omit<Recorded, PerStep | 'spaces'>;
 }
 
-/** Python's JSON reads and writes a bare `Infinity`, and Minari keeps each space as text inside the metadata. */
-function box(size: number): string {
-  const all = (bound: string) => `[${Array(size).fill(bound).join(', ')}]`;
-  return `{"type": "Box", "dtype": "float32", "shape": [${size}], "low": ${all('-Infinity')}, "high": ${all('Infinity')}}`;
-}
-
-function actionSpace({ actionSize, spaces }: Episode): string {
-  const choices = spaces?.actionChoices;
-  if (!choices) return box(actionSize);
-  if (choices.length === 1) return JSON.stringify({ type: 'Discrete', dtype: 'int64', start: 0, n: choices[0] });
-  // Older releases cannot read a MultiDiscrete.
-  const high = choices.map((count) => count - 1);
-  return JSON.stringify({ type: 'Box', dtype: 'int64', shape: [actionSize], low: choices.map(() => 0), high });
-}
-
 function write(group: Group, name: string, data: Numbers | BigInt64Array, width?: number): void {
   const shape = width === undefined ? [data.length] : [data.length / width, width];
   group.create_dataset({ name, data, shape, dtype: dtypeOf(data) });
@@ -66,14 +54,13 @@ export class MinariWriter implements DatasetWriter {
   readonly #file: File;
   #first: Episode | undefined;
   #spacesKnown = true;
+  #limits: ActionLimits | undefined;
+  #extent: ActionLimits | undefined;
   #episodes = 0;
   #steps = 0;
 
-  constructor(
-    staging: string,
-    private readonly out: string,
-  ) {
-    this.#folder = join(staging, 'data');
+  constructor(private readonly context: WriteContext) {
+    this.#folder = join(context.staging, 'data');
     mkdirSync(this.#folder);
     this.#file = openHdf5(join(this.#folder, MAIN_FILE), 'w');
   }
@@ -82,6 +69,8 @@ export class MinariWriter implements DatasetWriter {
     const { steps, actions, actionSize, terminated, firstStep, whole } = episode;
     this.#first ??= episode;
     this.#spacesKnown &&= episode.spaces !== undefined;
+    this.#limits = spanning(this.#limits, episode.actionLimits);
+    this.#extent = spanning(this.#extent, extentOf(actions, actionSize));
     const group = this.#file.create_group(`episode_${this.#episodes}`);
     group.create_attribute('id', this.#episodes++, [], '<q');
     group.create_attribute('total_steps', steps, [], '<q');
@@ -125,9 +114,9 @@ export class MinariWriter implements DatasetWriter {
     const first = this.#first as Episode;
     this.#file.create_attribute('belay', stamp({ spaces: this.#spacesKnown ? first.spaces : undefined }));
     this.#file.close();
-    const name = basename(this.out).replace(/[^-\w]/g, '_');
+    const { out, warn } = this.context;
     const metadata = {
-      dataset_id: /-v\d+$/.test(name) ? name : `${name}-v0`,
+      dataset_id: datasetId(out, warn),
       minari_version: MINARI_VERSION,
       data_format: 'hdf5',
       jpeg_encoding: false,
@@ -135,11 +124,11 @@ export class MinariWriter implements DatasetWriter {
       total_steps: this.#steps,
       dataset_size: Math.round(statSync(join(this.#folder, MAIN_FILE)).size / 1e5) / 10,
       observation_space: box(first.observationSize),
-      action_space: actionSpace(first),
+      action_space: actionSpace(first, this.#limits, this.#extent as ActionLimits, warn),
     };
-    writeFileSync(join(this.#folder, 'metadata.json'), `${JSON.stringify(metadata, null, 2)}\n`);
-    mkdirSync(join(this.out, 'data'), { recursive: true });
-    return [MAIN_FILE, 'metadata.json'].map((file) => [join(this.#folder, file), join(this.out, 'data', file)]);
+    writeFileSync(join(this.#folder, METADATA_FILE), `${JSON.stringify(metadata, null, 2)}\n`);
+    mkdirSync(join(out, 'data'), { recursive: true });
+    return [MAIN_FILE, METADATA_FILE].map((file) => [join(this.#folder, file), join(out, 'data', file)]);
   }
 
   abandon(): void {
@@ -215,8 +204,10 @@ export function readMinari(path: string, context: ReadContext): Generator<Episod
     const about = readStamp<About>(file.attrs.belay?.value, path);
     const ids = file.keys().flatMap((key) => /^episode_(\d+)$/.exec(key)?.[1] ?? []);
     if (ids.length === 0) throw new InputError('has no group named episode_0, as Minari has', { file: path });
+    const actionLimits = readActionLimits(join(dirname(path), METADATA_FILE));
     for (const [i, id] of ids.sort((a, b) => Number(a) - Number(b)).entries()) {
       const episode = episodeIn(file.get(`episode_${id}`) as Group, path, about?.spaces);
+      if (actionLimits?.low.length === episode.actionSize) episode.actionLimits = actionLimits;
       if (episode.steps > 0) yield episode;
       context.progress((i + 1) / ids.length);
     }

@@ -5,8 +5,8 @@ import { asyncBufferFromFile, type Compressors, parquetMetadataAsync, parquetRea
 import { InputError } from '../../input/errors.js';
 import { PROBABILITY_KINDS, SOURCES } from '../../runtime/tick.js';
 import type { Episode, EpisodeEnd } from '../types.js';
-import { type ReadContext, readStamp, UNNAMED_COST, unreadable } from './formats.js';
-import { type AboutParquet, costColumns } from './parquet-writer.js';
+import { costColumns, type ReadContext, readStamp, UNNAMED_COST, unreadable } from './formats.js';
+import type { AboutParquet } from './parquet-writer.js';
 import { Rows } from './rows.js';
 import { type Block, EpisodeSplitter, type Found } from './splitter.js';
 
@@ -19,7 +19,14 @@ const compressors: Compressors = {
 /** The names under which each part of a transition is looked for, in order. */
 const NAMES = {
   observations: ['observation', 'observations', 'obs', 'observation.state', 'state'],
-  nextObservations: ['next_observation', 'next_observations', 'next_obs', 'new_obs', 'next_state'],
+  nextObservations: [
+    'next_observation',
+    'next_observations',
+    'next_obs',
+    'new_obs',
+    'next_state',
+    'next.observation.state',
+  ],
   actions: ['action', 'actions'],
   rewards: ['reward', 'rewards', 'next.reward'],
   costs: ['cost', 'costs'],
@@ -28,8 +35,10 @@ const NAMES = {
   timeouts: ['truncated', 'timeouts', 'timeout', 'truncations', 'next.truncated'],
   episodes: ['episode', 'episode_index', 'episode_id', 'eps_id'],
 };
-const OWN = ['episode', 'step', 'outcome', 'whole'];
+const OWN = ['step', 'whole'];
 const RECORDED = [
+  'episode',
+  'outcome',
   'time',
   'source',
   'probability_kind',
@@ -61,8 +70,9 @@ function restore({ episode, row }: Found, about: AboutParquet, columns: Columns,
     return [name, data.splice(0, row - firstRow + episode.steps).slice(row - firstRow)];
   });
   const { step, whole, outcome, time, source, ...rest }: Columns = Object.fromEntries(own);
-  const { spaces, run } = about;
-  Object.assign(episode, { firstStep: step[0], whole: whole[0] && episode.whole }, spaces && { spaces });
+  const { spaces, actionLimits, run } = about;
+  Object.assign(episode, { firstStep: Number(step[0]), whole: whole[0] && episode.whole });
+  Object.assign(episode, spaces && { spaces }, actionLimits && { actionLimits });
   if (!run || !spaces) return;
   const timesMs = Float64Array.from(time as number[]);
   episode.recorded = {

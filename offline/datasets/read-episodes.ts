@@ -78,7 +78,7 @@ function keepCost(episode: Episode, name: string, file: string): void {
   episode.costs = { [name]: episode.costs[found] };
 }
 
-/** `readEpisodes` over sources that are already found, with the path of each episode's. */
+/** `readEpisodes` over sources that are already found, with each episode's source and its path. */
 export async function* readSources(sources: readonly Source[], options: ReadEpisodesOptions) {
   const { filter = {}, cost, onProgress, onWarning: warn = () => {} } = options;
   const spaces = new SpaceCheck(options.spaces);
@@ -87,7 +87,8 @@ export async function* readSources(sources: readonly Source[], options: ReadEpis
   const runs = new Map<string, string>();
   let doneBytes = 0;
   let pausedMs = performance.now();
-  for (const { path, bytes, read } of sources) {
+  for (const source of sources) {
+    const { path, bytes, read } = source;
     const progress = (share: number) => {
       state.share = Math.min(1, (doneBytes + share * bytes) / allBytes);
     };
@@ -112,7 +113,7 @@ export async function* readSources(sources: readonly Source[], options: ReadEpis
           }
           state.episodes++;
           state.steps += episode.steps;
-          yield { episode: Object.assign(episode, { interventions: interventionsOf(episode) }), path };
+          yield { episode: Object.assign(episode, { interventions: interventionsOf(episode) }), path, source };
         }
         onProgress?.({ ...state });
         // HDF5 is read without a pause, which would keep Ctrl-C waiting until the end of the file.

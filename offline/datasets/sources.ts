@@ -11,6 +11,8 @@ import type { ReadContext } from './formats.js';
 export interface Source {
   path: string;
   bytes: number;
+  /** Set if it is a log. */
+  run?: RunFiles;
   read(context: ReadContext): AsyncIterable<Episode>;
 }
 
@@ -68,7 +70,7 @@ function logSource(run: RunFiles): Source {
     yield* builder.finish();
     if (builder.notApplied > 0) notApplied(builder.notApplied);
   }
-  return { path: run.path, bytes, read };
+  return { path: run.path, bytes, run, read };
 }
 
 function fileSource(path: string, kind: Kind): Source {

@@ -28,7 +28,7 @@ export interface Term extends Bounds {
 export interface Layout {
   terms: Term[];
   size: number;
-  slices: { name: string; size: number }[];
+  slices: { name: string; size: number; image?: true }[];
   history?: HistoryConfig;
 }
 
@@ -55,6 +55,10 @@ function describeTerm(config: TermConfig, taken: string[], actionSize: number, f
   };
   const bounds = expandBounds(config.clip, size, within(fail, 'clip'));
   return { config, name, size, offset: numbers('offset', 0), scale: numbers('scale', 1), ...bounds, starts: [] };
+}
+
+function sliceOf({ size, config }: Term, name: string, ticks: number): Layout['slices'][number] {
+  return { name, size: size * ticks, ...(config.type === 'image' && { image: true }) };
 }
 
 export function layOut(
@@ -85,11 +89,11 @@ export function layOut(
   const slices: Layout['slices'] = [];
   let size = 0;
   for (const { length, members } of blocks) {
-    if (members.length === 1) slices.push({ name: members[0].name, size: members[0].size * length });
+    if (members.length === 1) slices.push(sliceOf(members[0], members[0].name, length));
     for (let slot = 0; slot < length; slot++) {
       const age = history?.order === 'newestFirst' ? slot : length - 1 - slot;
       for (const term of members) {
-        if (members.length > 1) slices.push({ name: age ? `${term.name}@-${age}` : term.name, size: term.size });
+        if (members.length > 1) slices.push(sliceOf(term, age ? `${term.name}@-${age}` : term.name, 1));
         term.starts[age] = size;
         size += term.size;
       }

@@ -159,6 +159,7 @@ export async function assemble(
       backup: backup?.bundle.hash,
       hash: createHash('sha256').update(JSON.stringify(frozen)).digest('hex'),
       spaces: main.bundle.spaces,
+      actionLimits: main.policy.actionLimits?.(limits.low, limits.high),
       shields: ['limits', ...definitions.map(({ name }) => name)],
       explorer: schedule?.type,
       gains: storedGains(main.policy),

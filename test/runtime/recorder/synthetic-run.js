@@ -31,6 +31,7 @@ export function makeDeployment({ name = 'first', size = 3, actions = 2, digest =
     bundle: Buffer.from(name).toString('hex').padEnd(64, 'b'),
     hash: Buffer.from(name).toString('hex').padEnd(64, 'd'),
     spaces: { observation, observationSize: size, actionNames, digest, ...spaces },
+    actionLimits: { low: actionNames.map(() => -1000), high: actionNames.map(() => 1000) },
     shields: ['limits', 'cost'],
   };
 }
