@@ -3,7 +3,9 @@ import { log, printResult, progress } from '../terminal.js';
 
 export function define(command: Command): void {
   command
-    .description('write one self-contained HTML page on logs: return, cost, budgets, overrides, coverage and latency')
+    .description(
+      'write one self-contained HTML page on logs: return, cost, budgets, overrides, exploration and latency',
+    )
     .argument('<log...>', 'runs, or folders of runs')
     .option('--out <file>', 'the page to write', 'report.html')
     .option('--json', 'print the result as JSON')

@@ -10,6 +10,8 @@ const MAX_ELEMENTS = 128;
 /** In more dimensions than these nearly every step would have a cell to itself. */
 export const AXES = { observation: 4, action: 2 };
 const SLOTS = 1 << 22;
+/** Marks a state that was first reached by a deployment without a `Gain`. */
+const UNLISTED = 255;
 const [BY_ANY, WITHOUT_EXPLORER] = [1, 2];
 
 type Numbers = ArrayLike<number>;
@@ -55,6 +57,23 @@ function sampled(values: Numbers): Numbers {
 /** Cells share slots by hash. Linear counting corrects for those that collide. */
 const cellsIn = (slots: number) => Math.round(-SLOTS * Math.log1p(-Math.min(slots, SLOTS - 1) / SLOTS));
 
+/** Of some steps: how many have been given a cell, and how many of those lay in states new to their deployment. */
+export interface Visits {
+  placed: number;
+  inNewStates: number;
+}
+
+/** The cells that one deployment was the first to reach: of the observation alone, and with the action. */
+export class Gain implements Visits {
+  placed = 0;
+  inNewStates = 0;
+  readonly states = { before: 0, added: 0 };
+  readonly pairs = { before: 0, added: 0, byExplorer: 0 };
+
+  /** `index` counts the deployments, and is under `UNLISTED - 1`. */
+  constructor(readonly index: number) {}
+}
+
 export class Coverage {
   /** Cells against steps: of all steps, and of those that were not the explorer's. */
   readonly all = new Curve();
@@ -66,7 +85,11 @@ export class Coverage {
   readonly #slots = new Uint8Array(SLOTS);
   #filled = 0;
   #filledWithoutExplorer = 0;
-  #waiting: { observation: Float64Array; action: Float64Array; explored: boolean }[] = [];
+  /** For each state's slot, one more than the index of the deployment that first reached it. */
+  readonly #firstBy = new Uint8Array(SLOTS);
+  #filledStates = 0;
+  #waiting: { observation: Float64Array; action: Float64Array; rest: [boolean, Gain?, Visits?] }[] = [];
+  #afterWaiting: (() => void)[] = [];
   #grid: Record<keyof typeof AXES, Hasher> | undefined;
 
   get cells(): number {
@@ -77,15 +100,24 @@ export class Coverage {
     return cellsIn(this.#filledWithoutExplorer);
   }
 
-  add(observation: Numbers, action: Numbers, explored: boolean): void {
+  /** `gain` is that of the step's deployment, and `visits` those of its episode. */
+  add(observation: Numbers, action: Numbers, explored: boolean, gain?: Gain, visits?: Visits): void {
     if (!this.#grid) {
       const copy = (values: Numbers) => Float64Array.from(sampled(values));
-      const step = { observation: copy(observation), action: copy(action), explored };
-      if (this.#waiting.push(step) === CALIBRATION_STEPS) this.settle();
+      this.#waiting.push({ observation: copy(observation), action: copy(action), rest: [explored, gain, visits] });
+      if (this.#waiting.length === CALIBRATION_STEPS) this.settle();
       return;
     }
-    const slot = this.#grid.action(sampled(action), this.#grid.observation(sampled(observation), 0)) & (SLOTS - 1);
+    const state = this.#grid.observation(sampled(observation), 0);
+    const slot = this.#grid.action(sampled(action), state) & (SLOTS - 1);
     const before = this.#slots[slot];
+    if (gain?.placed === 0) [gain.states.before, gain.pairs.before] = [cellsIn(this.#filledStates), this.cells];
+    this.#addState(state & (SLOTS - 1), gain, visits);
+    if (gain && !before) {
+      const cells = cellsIn(this.#filled + 1) - this.cells;
+      gain.pairs.added += cells;
+      if (explored) gain.pairs.byExplorer += cells;
+    }
     this.#slots[slot] |= explored ? BY_ANY : BY_ANY | WITHOUT_EXPLORER;
     if (!before) this.#filled++;
     if (!before && explored) this.foundByExplorer++;
@@ -93,6 +125,12 @@ export class Coverage {
     this.explored += Number(explored);
     this.all.add(++this.steps, this.cells);
     this.withoutExplorer.add(this.steps, this.cellsWithoutExplorer);
+  }
+
+  /** Calls `then` once every step so far has been given its cell. */
+  whenPlaced(then: () => void): void {
+    if (this.#waiting.length > 0) this.#afterWaiting.push(then);
+    else then();
   }
 
   /** Fixes the grid and counts the steps that waited for it. Call it before reading any figure. */
@@ -105,6 +143,21 @@ export class Coverage {
         AXES[part],
       );
     this.#grid = { observation: gridOf('observation'), action: gridOf('action') };
-    for (const { observation, action, explored } of waiting) this.add(observation, action, explored);
+    for (const { observation, action, rest } of waiting) this.add(observation, action, ...rest);
+    for (const then of this.#afterWaiting.splice(0)) then();
+  }
+
+  #addState(slot: number, gain: Gain | undefined, visits: Visits | undefined): void {
+    const mark = gain ? gain.index + 1 : UNLISTED;
+    if (!this.#firstBy[slot]) {
+      this.#firstBy[slot] = mark;
+      this.#filledStates++;
+      if (gain) gain.states.added += cellsIn(this.#filledStates) - cellsIn(this.#filledStates - 1);
+    }
+    for (const counts of [gain, visits]) {
+      if (!counts) continue;
+      counts.placed++;
+      counts.inNewStates += Number(this.#firstBy[slot] === mark);
+    }
   }
 }

@@ -2,9 +2,11 @@
 import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { belayVersion } from '../../runtime/package.js';
-import { readLogBatches, UnreadableLog } from '../log/read-log.js';
-import { findRuns } from '../log/runs.js';
+import { readLog, readLogBatches, UnreadableLog } from '../log/read-log.js';
+import { findRuns, type RunFiles } from '../log/runs.js';
 import { htmlDocument } from './document.js';
+import { type ExplorationResult, explorationResults } from './exploration-result.js';
+import { exploration } from './exploration-tables.js';
 import { h } from './markup.js';
 import { runCharts } from './run-charts.js';
 import { caveats, comparison, events, overrides, runs, tiles, utc } from './run-tables.js';
@@ -25,6 +27,33 @@ export interface ReportResult {
   overBudget: number;
   /** Stretches about which the logs say nothing, whole runs that cannot be read among them. */
   gaps: number;
+  /** For each deployment, what exploring cost and what it newly covered. */
+  exploration: ExplorationResult[];
+}
+
+async function startOf(run: RunFiles): Promise<number> {
+  try {
+    for await (const record of readLog(run, { ticks: false }))
+      if (record.type === 'header') return record.header.startedMs;
+  } catch (error) {
+    if (!(error instanceof UnreadableLog)) throw error;
+  }
+  return Number.MAX_VALUE;
+}
+
+/** By time, so that "earlier" is true. The runs of one folder stay together, since one may resume another's episode. */
+async function inOrder(runs: RunFiles[]): Promise<RunFiles[]> {
+  const timed = [];
+  for (const run of runs) timed.push({ run, startedMs: await startOf(run) });
+  const folders = new Map<string, RunFiles[]>();
+  for (const { run } of timed.sort((a, b) => a.startedMs - b.startedMs)) {
+    const folder = resolve(run.files[0], '../..');
+    folders
+      .set(folder, folders.get(folder) ?? [])
+      .get(folder)
+      ?.push(run);
+  }
+  return [...folders.values()].flat();
 }
 
 /** `onProgress` gets the share of the bytes that has been read. */
@@ -32,7 +61,7 @@ export async function tallyLogs(
   logs: string | readonly string[],
   onProgress?: (share: number) => void,
 ): Promise<Tally> {
-  const found = findRuns(logs);
+  const found = await inOrder(findRuns(logs));
   const bytes = found.flatMap(({ files }) => files).reduce((sum, file) => sum + statSync(file).size, 0);
   const tally = new Tally();
   let read = 0;
@@ -70,6 +99,7 @@ export function reportHtml(tally: Tally): string {
     h('div.pair', {}, runCharts(tally)),
     overrides(tally),
     comparison(tally),
+    exploration(tally),
     events(tally),
     runs(tally),
   );
@@ -94,5 +124,6 @@ export async function writeReport(
     deployments: [...deployments.values()].filter(({ steps }) => steps > 0).length,
     overBudget: dots.over.count,
     gaps: counts.gaps + unreadable.items.length + unreadable.leftOut,
+    exploration: [...explorationResults(tally).values()],
   };
 }

@@ -10,10 +10,10 @@ import { bar, card, chip, counted, duration, figure, legend, note, share, type T
 /** The other sources get a column once they have taken a step. */
 const USUAL_SOURCES: readonly string[] = ['explorer', 'baseline', 'backup', 'safe'];
 /** A handful of episodes can agree by coincidence, which makes their interval look far too narrow. */
-const LEAST_EPISODES = 10;
+export const LEAST_EPISODES = 10;
 
 export const utc = (timeMs: number) => new Date(timeMs).toISOString().replace('T', ' ').slice(0, 19);
-const spread = ({ estimate, high }: Interval) => (Number.isFinite(high) ? ` ± ${figure(high - estimate)}` : '');
+export const spread = ({ estimate, high }: Interval) => (Number.isFinite(high) ? ` ± ${figure(high - estimate)}` : '');
 const meanOf = (mean: Mean) => (mean.count > 0 ? figure(mean.value) + spread(mean.interval) : figure(undefined));
 const total = (tally: Tally, of: (deployment: DeploymentTally) => number) =>
   [...tally.deployments.values()].reduce((sum, each) => sum + of(each), 0);

@@ -8,9 +8,9 @@ import type { LoggedTick, LogRecord } from '../log/read-log.js';
 import { startsEpisode } from '../log/resumed.js';
 import { Coverage } from './coverage.js';
 import { type Told, tell } from './events.js';
+import { ExplorationTally, ExplorationTracker } from './exploration.js';
 import { Curve, Ends, Mean, Thinned } from './summaries.js';
 
-const EXPLORER = SOURCES.indexOf('explorer');
 const OPERATOR = SOURCES.indexOf('operator');
 const MAX_DEPLOYMENTS = 100;
 const MAX_REASONS = 100;
@@ -42,6 +42,8 @@ export class DeploymentTally {
     readonly about: Pick<Deployment, 'name' | 'bundle' | 'hash' | 'explorer'>,
     /** Returns are compared only within one task. */
     readonly task: string,
+    /** Absent where deployments are pooled. */
+    readonly exploration?: ExplorationTally,
   ) {}
 }
 
@@ -128,7 +130,8 @@ export class Tally {
   #run: RunRow | undefined;
   #settings: LoggedSettings = {};
   #lasting: [cost: number, curve: Curve][] = [];
-  #current: { deployment: Deployment; tally: DeploymentTally; coverage: Coverage | undefined } | undefined;
+  #current: { deployment: Deployment; tally: DeploymentTally } | undefined;
+  #exploration = new ExplorationTracker();
   #open: OpenEpisode | undefined;
   /** A stopped episode that the next run may resume. Its totals are then part of that run's, and count only once. */
   #stopped: EndedEpisode | undefined;
@@ -159,6 +162,7 @@ export class Tally {
     this.#settings = settings;
     this.#current = undefined;
     this.#open = undefined;
+    this.#exploration = new ExplorationTracker();
     this.#lasting = world.costs.flatMap(({ name: cost }, i) => {
       const { window, lifetime } = settings.task?.costs?.[cost]?.budget ?? {};
       return window || lifetime !== undefined ? [[i, entryOf(this.remaining, cost, () => new Curve())]] : [];
@@ -170,9 +174,13 @@ export class Tally {
     const task = JSON.stringify([this.#run?.robot, this.#settings.task]);
     const key = deployment.hash + task;
     const { name, bundle, hash, explorer, spaces } = deployment;
+    const create = () => {
+      const exploration = this.#header && new ExplorationTally(deployments.size, this.#header, deployment);
+      return new DeploymentTally(deployments.size, { name, bundle, hash, explorer }, task, exploration);
+    };
     const tally =
       deployments.has(key) || deployments.size < MAX_DEPLOYMENTS
-        ? entryOf(deployments, key, () => new DeploymentTally(deployments.size, { name, bundle, hash, explorer }, task))
+        ? entryOf(deployments, key, create)
         : entryOf(
             deployments,
             '',
@@ -180,12 +188,14 @@ export class Tally {
           );
     if (!this.coverage.has(spaces.digest) && this.coverage.size < MAX_SPACES)
       this.coverage.set(spaces.digest, { name, coverage: new Coverage() });
-    this.#current = { deployment, tally, coverage: this.coverage.get(spaces.digest)?.coverage };
+    this.#current = { deployment, tally };
+    this.#exploration.deploy(tally.exploration, this.coverage.get(spaces.digest)?.coverage);
   }
 
   #tick({ input, decision, outcome }: LoggedTick): void {
     if (!this.#header || !this.#run || !this.#current) return;
-    const { deployment, tally, coverage } = this.#current;
+    const { deployment, tally } = this.#current;
+    this.#exploration.tick({ input, decision, outcome });
     this.#run.lastMs = outcome.timeMs;
     tally.missed += outcome.missedDeadline;
     const byOperator = outcome.source === OPERATOR;
@@ -205,9 +215,7 @@ export class Tally {
     this.latencyCurve.add(step, latencyUs);
     for (const [cost, curve] of this.#lasting) curve.add(step, input.remaining[cost]);
     if (byOperator) this.counts.interventions++;
-    if (byOperator || !decision) return;
-    coverage?.add(decision.observation, decision.action, outcome.source === EXPLORER);
-    if (!decision.verdicts.some(Boolean)) return;
+    if (byOperator || !decision?.verdicts.some(Boolean)) return;
     tally.overridden++;
     for (const [i, shield] of deployment.shields.entries())
       if (decision.verdicts[i]) this.#object(shield, VERDICTS[decision.verdicts[i]], decision.reasons[i]);
@@ -224,6 +232,7 @@ export class Tally {
     const { counts } = this;
     const { kind, mode, timeMs } = event;
     if (kind === 'episode') this.#episode(event as unknown as EpisodeResult);
+    this.#exploration.event(event);
     if (kind === 'gap') counts.gaps++;
     if (kind === 'mode' && mode === 'fault') counts.faults++;
     if (kind === 'mode' && mode === 'estop') counts.estops++;
@@ -238,6 +247,7 @@ export class Tally {
   #episode(result: EpisodeResult): void {
     const open = this.#open ?? { actors: new Set(), fromStart: true, intervened: false };
     const ended = { ...open, result, run: this.counts.runs, robot: this.#run?.robot, settings: this.#settings };
+    this.#exploration.episode(result, result.end !== 'stopped' && open.fromStart && open.actors.size === 1);
     const earlier = this.#stopped;
     this.#open = undefined;
     const same = earlier?.robot === ended.robot && earlier?.result.episode === result.episode;
