@@ -44,6 +44,8 @@ export interface Robot {
   simulated: boolean;
   /** Whether `Adapter.reset` puts it back at the start of an episode. */
   resettable: boolean;
+  /** Its frames a second, and in lockstep its steps, if it says. */
+  rateHz?: number;
   signals: Signal[];
   action: ActionSpace;
 }

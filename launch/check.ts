@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ActuatorKind } from '../adapters/types.js';
 import { InputError, RunError } from '../input/errors.js';
-import { BudgetStore } from '../runtime/budget-store.js';
 import { type CalibrationState, calibrationOf, calibrationWarnings } from '../runtime/calibration.js';
 import { type ChunkTime, chunkTime, chunkTimeWarning } from '../runtime/chunks/chunk-time.js';
 import { warmUp } from '../runtime/controller/warm-up.js';
@@ -10,6 +9,8 @@ import { FrameWatch } from '../runtime/supervisor/frame-watch.js';
 import { createTick, type Deployment } from '../runtime/tick.js';
 import type { Timing } from '../runtime/timing.js';
 import { Memory } from '../shields/memory.js';
+import { slowRobotWarning } from './check-rate.js';
+import { checkStorage } from './check-storage.js';
 import { type ConnectOptions, NO_OPERATOR } from './connect.js';
 import type { Launch } from './launch-file.js';
 import { Cleanup, openRig } from './rig.js';
@@ -38,15 +39,17 @@ export async function checkLaunch(launch: Launch, options: ConnectOptions = {}):
     const { controller } = loaded;
     const memory = new Memory();
     const { timing, limits, setpoints, task } = checkSettings(settings, world, memory);
-    BudgetStore.read(launch.stateDir);
+    const inUse = await checkStorage(launch, world);
 
-    const frames = new FrameWatch(adapter, timing);
+    const frames = new FrameWatch(adapter, timing, controller.signalNeeds);
     const problem = () => {
       frames.poll();
       return frames.problem(performance.now());
     };
     for (const endMs = performance.now() + FRAME_TIMEOUT_MS; problem() && performance.now() < endMs; ) await sleep(10);
     if (problem()) throw new RunError(`The robot is not ready: ${problem()}`);
+
+    const slow = await slowRobotWarning(adapter, timing, settings.rateHz);
 
     const { input } = createTick(world, controller.deployment);
     setpoints.follow(adapter.frame.values);
@@ -81,6 +84,8 @@ export async function checkLaunch(launch: Launch, options: ConnectOptions = {}):
     const chunk = chunkTime(controller.deployment, inferenceUs, timing, launch.config.inference);
     const warnings = [
       ...controller.warnings,
+      ...inUse,
+      slow,
       chunkTimeWarning(chunk),
       ...calibrationWarnings(calibration),
       limits.state.explain(input, !hasStart),

@@ -6,6 +6,7 @@ import type { Robot } from '../adapters/types.js';
 import { fieldPath, validate } from '../input/config-file.js';
 import { InputError } from '../input/errors.js';
 import { referenceFor } from '../policies/reference.js';
+import { textsIn } from '../policies/signal-use.js';
 import type { BundleReference } from '../policies/types.js';
 import type { ControllerSpec } from '../runtime/controller/spec.js';
 import { loadParts, type Parts } from '../runtime/plugins.js';
@@ -35,6 +36,11 @@ export interface LaunchOptions {
   /** The launch itself, in place of the file's content. Relative paths still start at the file's folder. */
   content?: unknown;
 }
+
+/** A signal that any other key names counts as read. These make signals, or hold only paths and the like. */
+const READS_NO_SIGNAL = new Set(
+  '$schema name adapter simulator rangeFinders policy backup plugins console recording stateDir socket'.split(' '),
+);
 
 function withoutSecrets(config: unknown): unknown {
   const secret = /secret|token|password|credential|key$/i;
@@ -165,6 +171,8 @@ export class Launch {
       seed,
       lockstep: clock === 'lockstep',
       unshielded: this.options.unshielded ?? false,
+      launchTexts: Object.entries(this.config).flatMap(([key, value]) => (READS_NO_SIGNAL.has(key) ? [] : textsIn(value))),
+      rangeFinders: this.config.rangeFinders,
     };
   }
 

@@ -25,6 +25,7 @@ const DECIDING = [
   'rateHz',
   'plugins',
   'commands',
+  'rangeFinders',
   'task',
   'limits',
   'shields',

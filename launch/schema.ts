@@ -77,6 +77,10 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
       ]),
     ).describe('The policy that acts when a shield refuses the baseline'),
     commands: setpointsSchema.default({}).describe('What the operator asks the policy for, such as a velocity'),
+    rangeFinders: z
+      .array(z.string())
+      .optional()
+      .describe('Signals that may be infinite where rules, shields and plug-ins read them'),
     task: taskSchema.prefault({}),
     limits: limitsSchema
       .extend({

@@ -27,6 +27,7 @@ import { sampledValues } from './onnx-file.js';
 import { seededRandom } from './random.js';
 import { checkSamples } from './samples.js';
 import { type BundleConfig, bundleSchema, parseManifest } from './schema.js';
+import { signalUseOf } from './signal-use.js';
 import { BundleSpaces } from './spaces.js';
 import type { BindOptions, Bundle, BundleReference } from './types.js';
 
@@ -210,6 +211,7 @@ export async function openBundle(source: BundleSource, options?: InferenceOption
       spaces,
       estimators,
       gains: meaning.actuation.gains,
+      signalUse: signalUseOf(config),
       members: chunking ? 1 : plan.members.length,
       chunks: chunking && { ...chunking, actor: () => new BundleActor(plan) },
       actor,

@@ -29,6 +29,7 @@ function digestOf({ terms, history }: Layout, action: ActionLayout): string {
     type: config.type ?? 'signal',
     clip: undefined,
     history: undefined,
+    rangeFinder: undefined,
     fill: term.starts.length > 1 ? history?.fill : undefined,
   }));
   return createHash('sha256')

@@ -138,6 +138,13 @@ export interface Chunking {
 /** A bundle's gains, for each actuator that has any. */
 export type NamedGains = { name: string; kp: number; kd: number }[];
 
+/** The names by which a policy may read the robot's signals. */
+export interface SignalUse {
+  finite: string[];
+  /** Read as ranges, in which infinity is a reading. */
+  ranges: string[];
+}
+
 /** A loaded, checked and warmed-up bundle. */
 export interface Bundle {
   readonly name: string;
@@ -146,6 +153,8 @@ export interface Bundle {
   readonly spaces: Spaces;
   readonly estimators: Estimators;
   readonly gains?: NamedGains;
+  /** Without it, every signal counts as read. */
+  readonly signalUse?: SignalUse;
   /** How many policies an ensemble holds; 1 for any other bundle. */
   readonly members: number;
   /** Set if it acts in chunks. The action of that actor is the model's whole output. */

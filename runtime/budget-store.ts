@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { constants, existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { closeSync, constants, existsSync, mkdirSync, openSync, readFileSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
@@ -77,6 +77,21 @@ export class BudgetStore {
       });
     }
     return slots;
+  }
+
+  /** Whether a run holds the folder now. */
+  static isInUse(folder: string): boolean {
+    const file = join(folder, SLOTS[0]);
+    if (!existsSync(file)) return false;
+    let fd: number | undefined;
+    try {
+      fd = openSync(file, constants.O_RDWR);
+      return !tryLock(fd);
+    } catch (error) {
+      throw new InputError(`cannot keep budgets in ${folder}: ${messageOf(error)}`, { field: 'stateDir' });
+    } finally {
+      if (fd !== undefined) closeSync(fd);
+    }
   }
 
   static async open(folder: string): Promise<BudgetStore> {

@@ -28,14 +28,19 @@ export function isListening(path: string): Promise<boolean> {
   });
 }
 
-/** Listens on a Unix socket that only its owner can open. False if a live process has it; a dead one's is replaced. */
-export async function listenPrivately(server: Server, path: string): Promise<boolean> {
+/** Throws if no socket can be there. True if one is. */
+export function checkSocketPath(path: string): boolean {
   if (Buffer.byteLength(path) > MAX_PATH_BYTES) {
     throw new InputError(`is too long for a socket (${MAX_PATH_BYTES} bytes at most)`, { file: path });
   }
   const existing = lstatSync(path, { throwIfNoEntry: false });
   if (existing && !existing.isSocket()) throw new InputError('exists and is not a socket', { file: path });
-  if (existing && (await isListening(path))) return false;
+  return existing !== undefined;
+}
+
+/** Listens on a Unix socket that only its owner can open. False if a live process has it; a dead one's is replaced. */
+export async function listenPrivately(server: Server, path: string): Promise<boolean> {
+  if (checkSocketPath(path) && (await isListening(path))) return false;
   rmSync(path, { force: true });
   await new Promise<void>((resolve, reject) => {
     server.on('error', (error) => reject(new InputError(`cannot listen here: ${messageOf(error)}`, { file: path })));

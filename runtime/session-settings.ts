@@ -38,6 +38,11 @@ export function checkSettings(settings: SessionSettings, world: World, memory: M
       fix: 'Use realtime or frame, without --fast',
     });
   }
+  const { rateHz = settings.rateHz } = world.robot;
+  if (settings.clock === 'lockstep' && rateHz !== settings.rateHz) {
+    const fix = "Make the robot's rate the one that the policy was trained at";
+    throw new InputError(`is ${settings.rateHz}, but the robot steps at ${rateHz} Hz`, { field: 'rateHz', fix });
+  }
   return {
     timing: timingOf(settings.clock, settings.rateHz, settings.limits, settings.commandRateHz),
     limits: new Limits(settings.limits, world, settings.unshielded),

@@ -12,8 +12,10 @@ import { type Clock, createClock } from './clock.js';
 import type { Recorder, RunEvent } from './recorder/types.js';
 import { checkSettings, type SessionSettings } from './session-settings.js';
 import type { Setpoints } from './setpoints.js';
+import { UnreadSignals } from './signal-needs.js';
 import { Statistics } from './statistics.js';
 import { actorOf, budgetsOf, commandOf, type Status, type Summary } from './status.js';
+import { StepRate } from './step-rate.js';
 import { buildFromConfig, type Controllers, type SupervisorObserver } from './supervisor/parts.js';
 import type { Row } from './supervisor/states.js';
 import { Supervisor } from './supervisor/supervisor.js';
@@ -57,6 +59,9 @@ export class Session extends EventEmitter<SessionEvents> {
   readonly #limits: Limits;
   readonly #clock: Clock;
   readonly #audit: Audit | undefined;
+  readonly #stepRate: StepRate;
+  readonly #unread: UnreadSignals;
+  readonly #warn = (message: string) => this.warn(message);
   /** The steps whose reward the audit has had. */
   #audited = 0;
   /** The backup's own thread, until its failure has been reported. */
@@ -73,12 +78,14 @@ export class Session extends EventEmitter<SessionEvents> {
     const checked = checkSettings(settings, world, memory);
     ({ task: this.task, setpoints: this.setpoints, timing: this.timing, limits: this.#limits } = checked);
     this.statistics = new Statistics(this.timing.periodMs);
+    this.#stepRate = new StepRate(world.robot, this.timing);
+    this.#unread = new UnreadSignals(world.robot.signals);
     this.keeper = store && new BudgetKeeper(store, this.task, settings.rateHz);
     const observer: SupervisorObserver = {
       tick: (tick) => this.#afterTick(tick),
       episode: (result) => this.#afterEpisode(result),
       transition: (from, to) => this.#afterTransition(from, to),
-      warn: (message) => this.warn(message),
+      warn: this.#warn,
       trouble: () => recorder.failure ?? (settings.clock === 'lockstep' ? store?.failure : this.keeper?.trouble),
       rollBack: (reason) => this.rollBack(reason),
     };
@@ -98,7 +105,7 @@ export class Session extends EventEmitter<SessionEvents> {
     this.ended = new Promise((resolve) => {
       this.#end = resolve;
     });
-    this.task.onWarning = (message) => this.warn(message);
+    this.task.onWarning = this.#warn;
     this.#announce(parts);
     if (store?.crashed)
       this.warn('the last run did not end in order, so its budgets were charged for what it may not have saved');
@@ -224,7 +231,8 @@ export class Session extends EventEmitter<SessionEvents> {
     };
   }
 
-  #announce({ controller: { deployment }, standby }: Controllers): void {
+  #announce({ controller: { deployment, signalNeeds }, standby }: Controllers): void {
+    this.#unread.use(signalNeeds);
     this.#standby = standby;
     this.parts.recorder.deploy(deployment);
     this.statistics.watch(deployment.shields);
@@ -240,18 +248,15 @@ export class Session extends EventEmitter<SessionEvents> {
   }
 
   #afterTick(tick: Tick): void {
-    const { repeats } = this.statistics;
     this.parts.recorder.tick(tick);
     this.statistics.add(tick);
     this.keeper?.afterTick(tick.outcome.timeMs);
     if (tick.input.takeover) this.#audit?.intervene();
     if (this.#audited < this.task.totalSteps) this.#followAudit(this.#audit?.step(tick.input.reward));
     this.#audited = this.task.totalSteps;
-    if (repeats === 99 && this.statistics.repeats === 100 && this.task.totalSteps < 1000) {
-      this.warn(
-        `the robot sends fewer frames than rateHz, so the policy runs slower than its ${this.settings.rateHz} Hz`,
-      );
-    }
+    const slow = this.#stepRate.add(tick);
+    if (slow !== undefined) this.warn(slow);
+    this.#unread.look(tick.input.values, this.#warn);
     if (this.#standby?.failure !== undefined) {
       this.warn(`the backup can no longer stand in for the policy: ${this.#standby.failure}`);
       this.#standby = undefined;

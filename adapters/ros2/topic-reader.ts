@@ -7,6 +7,9 @@ import { signalsOf, type TopicSettings } from './settings.js';
 
 export type Refusal = 'malformed' | 'unusable' | 'repeated' | 'outOfOrder';
 
+/** In these, an infinity says that nothing is in range, or that something is too close (REP 117). */
+const RANGE_TYPES = /^sensor_msgs\/msg\/(LaserScan|MultiEchoLaserScan|Range)$/;
+
 export class TopicReader {
   readonly type: MessageType;
   readonly maps: FieldMap[];
@@ -23,6 +26,7 @@ export class TopicReader {
   /** Empty unless a signal is matched by name. */
   readonly #joints: string[];
   readonly #places: Int32Array;
+  readonly #isReading: (value: number) => boolean;
   #names: string[] = [];
   // Several nodes may each publish some of the joints on one topic, so every joint has its own age and stamp.
   readonly #heardMs: Float64Array;
@@ -38,6 +42,7 @@ export class TopicReader {
     const joints = settings.joints ?? actionNames;
     this.label = topic;
     this.type = new MessageType(settings.type, `${blame}.type`);
+    this.#isReading = RANGE_TYPES.test(this.type.name) ? (value) => !Number.isNaN(value) : Number.isFinite;
     this.maps = signalsOf(settings).map(
       ([name, signal]) => new FieldMap(name, this.type, signal, joints, `${blame}.signals.${name}`),
     );
@@ -123,7 +128,7 @@ export class TopicReader {
       if (why) return this.#refuse('unusable', why);
     }
     // A NaN in the frame would take the backup away too, and a topic that may be silent must not do that.
-    const invalid = this.optional && this.maps.find((map) => !map.values.every(Number.isFinite));
+    const invalid = this.optional && this.maps.find((map) => !map.values.every(this.#isReading));
     if (invalid) {
       this.forget();
       return this.#refuse('unusable', `its ${invalid.name} is not finite`);

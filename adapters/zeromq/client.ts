@@ -81,8 +81,8 @@ class ZeromqAdapter implements Adapter {
       take: (parts) => this.#take(parts),
       caughtUp: () => this.#deliver(),
     });
-    // An observer gets one frame for each hello.
-    const intervalMs = context.dryRun ? Math.min(HELLO_INTERVAL_MS, 1000 / context.rateHz) : HELLO_INTERVAL_MS;
+    // An observer gets one frame for each hello, and must see each of the robot's to tell its rate.
+    const intervalMs = context.dryRun ? Math.min(HELLO_INTERVAL_MS, 400 / context.rateHz) : HELLO_INTERVAL_MS;
     this.#timer = setInterval(() => this.#greet(), intervalMs);
   }
 

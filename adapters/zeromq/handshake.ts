@@ -34,6 +34,8 @@ const welcomeSchema = z.object({
   name,
   simulated: z.boolean().default(false),
   resettable: z.boolean().default(false),
+  // An older robot may have used the key for something else.
+  rateHz: z.number().positive().optional().catch(undefined),
   signals: z
     .array(
       z.object({

@@ -148,7 +148,7 @@ class RobotHost {
         this.served.lockstep = hello.mode === 'lockstep';
         log.info(`A controller has connected (${hello.mode}, ${hello.encoding})`);
       }
-      this.#send(id, encodeWelcome(robot, version));
+      this.#send(id, encodeWelcome({ rateHz, ...robot }, version));
       this.publish(peer);
     }
   }

@@ -126,10 +126,12 @@ export function encodeFrame(
       name,
       dtype === 'uint8'
         ? Buffer.from(frame.bytes.subarray(offset, offset + size)).toString('base64')
-        : Array.from(frame.values.subarray(offset, offset + size)),
+        : Array.from(frame.values.subarray(offset, offset + size), (x) => (Math.abs(x) === Infinity ? String(x) : x)),
     ]);
     const fields = { ...stamp, timeS, terminated, truncated, ...(layout.version >= 2 && { appliedTick }) };
-    return encodeMessage('frame', layout.version, { ...fields, signals: Object.fromEntries(entries) });
+    const text = encodeMessage('frame', layout.version, { ...fields, signals: Object.fromEntries(entries) });
+    // JSON has no word for infinity, but a number that is too large for a double reads as one.
+    return text.replace(/(?<=[[,])"(-?)Infinity"(?=[,\]])/g, (_, sign) => `${sign}1e999`);
   }
   const flags = (terminated ? TERMINATED : 0) | (truncated ? TRUNCATED : 0);
   const header = { ...stamp, kind: KIND.frame, flags, time: timeS, tick: appliedTick };
@@ -221,7 +223,7 @@ function decodeJson(bytes: Buffer, layout: Layout | undefined): Decoded {
   try {
     fields = JSON.parse(bytes.toString());
   } catch {
-    return malformed('it is not valid JSON (write NaN as null)');
+    return malformed('it is not valid JSON (write NaN as null, and infinity as 1e999)');
   }
   const { type, version, episode, sequence, clockMs } = fields;
   if (typeof type !== 'string' || typeof version !== 'number') return malformed('it needs a type and a version');

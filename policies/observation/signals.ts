@@ -39,10 +39,30 @@ function gather(from: Float64Array, places: Int32Array, out: Float64Array): void
   for (let i = 0; i < places.length; i++) out[i] = from[places[i]];
 }
 
+type Clipped = { clip?: z.output<typeof termFields.clip>; rangeFinder?: boolean };
+
+/** The low end of each interval of a clip, if all are closed. */
+function closedFrom({ clip }: Clipped): number[] | undefined {
+  const ends = clip?.flat() ?? [null];
+  return ends.includes(null) ? undefined : (ends as number[]).filter((_, i) => i % 2 === 0);
+}
+
+/** A clip such as [0, 3.5] is a distance's. Trainers clip every other term too, but to both sides of zero. */
+export function isRangeFinder(config: Clipped): boolean {
+  return config.rangeFinder ?? closedFrom(config)?.every((low) => low >= 0) ?? false;
+}
+
+const rangeFinder = z
+  .boolean()
+  .optional()
+  .describe('An infinity is a reading, and becomes that end of clip. Default: if clip has two ends and none is negative');
+
 export const signal = defineTerm({
-  schema: z.strictObject({ type: z.literal('signal').optional(), signal: signalName, ...selection, ...termFields }),
+  schema: z.strictObject({ type: z.literal('signal').optional(), signal: signalName, ...selection, rangeFinder, ...termFields }),
   size: selectedSize,
   bind(config, { world, fail }) {
+    if (config.rangeFinder && !closedFrom(config))
+      throw fail(['rangeFinder'], 'needs a clip with both ends', 'Give the range of training, such as clip: [0, 3.5]');
     const found = findSignal(world, config.signal, within(fail, 'signal'));
     const joints = found.size > 1 && found.elements?.some((name) => world.robot.action.names.includes(name));
     if (joints && !config.elements?.every((element) => typeof element === 'string')) {
@@ -50,7 +70,12 @@ export const signal = defineTerm({
       throw fail([], `"${found.name}" holds joints, which are matched by name, never by position`, fix);
     }
     const places = select(found, config, fail);
-    return ({ input }, out) => gather(input.values, places, out);
+    if (!isRangeFinder(config)) return ({ input }, out) => gather(input.values, places, out);
+    // The clip takes any finite number to its end, and leaves NaN alone.
+    return ({ input: { values } }, out) => {
+      for (let i = 0; i < places.length; i++)
+        out[i] = Math.min(Math.max(values[places[i]], -Number.MAX_VALUE), Number.MAX_VALUE);
+    };
   },
 });
 

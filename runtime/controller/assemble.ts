@@ -1,16 +1,20 @@
 import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
 import { InputError } from '../../input/errors.js';
+import { explorers as builtInExplorers } from '../../policies/exploration/registry.js';
 import type { Explorer, ExplorerContext } from '../../policies/exploration/types.js';
 import { partFor } from '../../policies/parts.js';
+import { textsIn } from '../../policies/signal-use.js';
 import type { Bundle, Chunking, Policy, World } from '../../policies/types.js';
 import { INVALID, Limits } from '../../shields/limits.js';
 import type { Memory } from '../../shields/memory.js';
+import { shields as builtInShields } from '../../shields/registry.js';
 import { ShieldStack } from '../../shields/stack.js';
 import type { Shield, ShieldContext } from '../../shields/types.js';
 import { ChunkSchedule } from '../chunks/chunk-schedule.js';
 import { type Inference, inlineInference } from '../chunks/inference.js';
 import type { Parts } from '../plugins.js';
+import { type SignalNeeds, signalNeedsOf } from '../signal-needs.js';
 import type { Deployment, StoredGains } from '../tick.js';
 import { stepsOf } from '../timing.js';
 import type { ControllerParts } from './controller.js';
@@ -80,6 +84,26 @@ function chunkScheduleOf(
   });
 }
 
+/** `inUse` are the definitions of its shields and its explorer. Nobody can tell what a plug-in's reads. */
+function needsOf(
+  spec: Omit<ControllerSpec, 'policy' | 'plugins'>,
+  { main, backup }: Bundles,
+  inUse: { schema: unknown }[],
+  { robot }: World,
+): SignalNeeds {
+  const policies = (backup ? [main, backup] : [main]).map(({ signalUse }) => signalUse);
+  if (!spec.launchTexts || !policies.every((use) => use !== undefined)) return undefined;
+  const builtIn = [...builtInShields, ...builtInExplorers].map(({ schema }): unknown => schema);
+  return signalNeedsOf(robot.signals, {
+    policies,
+    // A trial may have other shields than its launch.
+    texts: [...spec.launchTexts, ...textsIn([spec.shields, spec.exploration])],
+    unknown: inUse.some(({ schema }) => !builtIn.includes(schema)),
+    rangeFinders: spec.rangeFinders ?? [],
+    measured: spec.limits.measured,
+  });
+}
+
 /** Binds loaded bundles to a robot and builds the explorer and the shields around them. */
 export async function assemble(
   spec: Omit<ControllerSpec, 'policy' | 'plugins'>,
@@ -114,6 +138,8 @@ export async function assemble(
   const definitions = spec.unshielded ? [] : available.shields.filter(({ name }) => name in spec.shields);
   const shields: Shield[] = [];
   const schedule = spec.exploration;
+  const explorerDefinition = schedule && partFor(available.explorers, schedule);
+  const signalNeeds = needsOf(spec, bundles, [...definitions, ...(explorerDefinition ? [explorerDefinition] : [])], world);
   let explorer: Explorer | undefined;
   const close = () => {
     for (const shield of shields) shield.close?.();
@@ -121,8 +147,7 @@ export async function assemble(
   };
   try {
     for (const definition of definitions) shields.push(await definition.create(spec.shields[definition.name], context));
-    if (schedule)
-      explorer = await partFor(available.explorers, schedule).create(schedule, explorerContext(spec, context));
+    if (schedule) explorer = await explorerDefinition?.create(schedule, explorerContext(spec, context));
   } catch (error) {
     close();
     throw error;
@@ -150,6 +175,7 @@ export async function assemble(
       backup: backup?.policy,
       explorer: explorer && schedule && Object.assign(explorer, { schedule }),
       stack,
+      signalNeeds,
       seed: spec.seed,
       lockstep: spec.lockstep,
     },

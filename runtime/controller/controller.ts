@@ -11,6 +11,7 @@ import { INVALID } from '../../shields/limits.js';
 import type { ShieldStack, Witness } from '../../shields/stack.js';
 import type { Candidate, Situation, Source } from '../../shields/types.js';
 import type { ChunkSchedule } from '../chunks/chunk-schedule.js';
+import { badValue, type SignalNeeds } from '../signal-needs.js';
 import { type Decision, SOURCES, type TickInput, VERDICTS, WARM_UP_TICK } from '../tick.js';
 import { ActionSource } from './action-source.js';
 import { Propensity } from './propensity.js';
@@ -23,6 +24,7 @@ export interface ControllerParts {
   backup: Policy | undefined;
   explorer: (Explorer & { schedule: Schedule }) | undefined;
   stack: ShieldStack;
+  signalNeeds?: SignalNeeds;
   seed: number;
   lockstep: boolean;
 }
@@ -113,8 +115,11 @@ export class Controller {
   }
 
   #observe(): void {
-    const { main, chunks, backup, explorer } = this.#parts;
+    const { world, signalNeeds, main, chunks, backup, explorer } = this.#parts;
     const input = this.#input;
+    // The supervisor judged the frame for the controller then in charge, which a candidate or a shadow is not.
+    const bad = signalNeeds && badValue(world.robot.signals, input.values, signalNeeds);
+    if (bad !== undefined) throw new Error(bad);
     const { random } = this.#situation;
     this.#random = undefined;
     if (input.restart) {

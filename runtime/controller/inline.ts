@@ -23,6 +23,7 @@ export async function inlineController(
   const controller = new Controller(parts, exchange.input, exchange.decision);
   return {
     deployment,
+    signalNeeds: parts.signalNeeds,
     failure: undefined,
     busy: false,
     request(input, memory) {

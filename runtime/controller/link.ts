@@ -1,11 +1,14 @@
 import type { World } from '../../policies/types.js';
 import type { Memory } from '../../shields/memory.js';
+import type { SignalNeeds } from '../signal-needs.js';
 import { createStruct, structBytes } from '../struct.js';
 import { type Decision, type Deployment, decisionFields, inputFields, type TickInput } from '../tick.js';
 
 /** The loop's end of a controller. */
 export interface ControllerLink {
   readonly deployment: Deployment;
+  /** Of its policies and shields, and of the rest of the launch. */
+  readonly signalNeeds?: SignalNeeds;
   /** The kernel's id of its thread, if it has one of its own. */
   readonly thread?: number;
   /** Why it will never answer again, such as a dead worker. */

@@ -25,6 +25,9 @@ export interface ControllerSpec {
   seed: number;
   lockstep: boolean;
   unshielded: boolean;
+  /** The texts of the launch that may name a signal. Without them every signal counts as read. */
+  launchTexts?: string[];
+  rangeFinders?: string[];
   /** Set if `policy` is a backup that runs alone. */
   asBackup?: { commands?: Record<string, number[]> };
 }

@@ -62,6 +62,7 @@ async function main(request: LoadRequest): Promise<void> {
     blocks,
     buffer: exchange.buffer,
     thread: kernelThreadId(),
+    signalNeeds: parts.signalNeeds,
     inferenceState: inference?.state,
     warnings: [...new Set([...providerWarnings(), ...(inference?.warnings ?? [])])],
   });

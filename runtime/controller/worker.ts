@@ -6,6 +6,7 @@ import type { World } from '../../policies/types.js';
 import type { Memory } from '../../shields/memory.js';
 import { RUNNING } from '../chunks/inference-thread.js';
 import { abandonThread } from '../exit.js';
+import type { SignalNeeds } from '../signal-needs.js';
 import type { Role } from '../swap/store.js';
 import type { Decision, Deployment, TickInput } from '../tick.js';
 import { ANSWERED, type Blocks, CLOSING, type ControllerLink, Exchange, REQUESTED } from './link.js';
@@ -20,6 +21,7 @@ export type WorkerReply =
       blocks: Blocks;
       buffer: ArrayBufferLike;
       thread: number | undefined;
+      signalNeeds: SignalNeeds;
       inferenceState: Int32Array | undefined;
       warnings: string[];
     }
@@ -41,6 +43,7 @@ const TERMINATE_RETRY_MS = 50;
 export class WorkerController implements ControllerLink {
   failure: string | undefined;
   thread: number | undefined;
+  signalNeeds: SignalNeeds;
   /** What the user should know of how its models were loaded. */
   warnings: string[] = [];
   readonly #worker: Worker;
@@ -81,7 +84,10 @@ export class WorkerController implements ControllerLink {
   async bind(world: World): Promise<this> {
     this.#worker.postMessage(world);
     const { deployment, blocks, buffer, ...ready } = (await this.#reply()) as WorkerReply & { kind: 'ready' };
-    ({ thread: this.thread, warnings: this.warnings, inferenceState: this.#inferenceState } = ready);
+    this.thread = ready.thread;
+    this.signalNeeds = ready.signalNeeds;
+    this.warnings = ready.warnings;
+    this.#inferenceState = ready.inferenceState;
     this.#bound = { deployment, exchange: new Exchange(world, deployment, blocks, buffer) };
     return this;
   }

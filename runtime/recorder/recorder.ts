@@ -189,16 +189,22 @@ class McapRecorder implements Recorder {
   }
 }
 
-/** Makes the run's folder and a log that opens, or fails. It does not wait for the writer to start. */
-export async function openRecorder(options: RecordingOptions, header: RunHeader): Promise<Recorder> {
-  const limits = recordingSchema.parse(options);
-  limits.dir = resolve(limits.dir);
+/** Room for one tick. Throws if a log cannot hold one. */
+export function tickBytesOf(world: RunHeader['world']): number {
   // A decision holds at most the frame again as floats, for any observation without history.
-  const inputBytes = structBytes(inputFields(header.world));
+  const inputBytes = structBytes(inputFields(world));
   const tickBytes = 5 * inputBytes + 2048;
   if (tickBytes > MAX_TICK_BYTES) {
     throw new InputError(`a frame of ${inputBytes} bytes is too large to record`, { fix: 'Send smaller images' });
   }
+  return tickBytes;
+}
+
+/** Makes the run's folder and a log that opens, or fails. It does not wait for the writer to start. */
+export async function openRecorder(options: RecordingOptions, header: RunHeader): Promise<Recorder> {
+  const limits = recordingSchema.parse(options);
+  limits.dir = resolve(limits.dir);
+  const tickBytes = tickBytesOf(header.world);
   const path = join(limits.dir, header.runId);
   let alarm: string | undefined;
   try {

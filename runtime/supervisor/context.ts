@@ -54,7 +54,7 @@ export class Context {
       if (to.stop) this.stops.enter(to.stop);
       observer.transition(from, to);
     });
-    this.frames = new FrameWatch(adapter, timing);
+    this.frames = new FrameWatch(adapter, timing, controller.signalNeeds);
     this.bounds = new BoundWatch(limits.state);
     this.output = new Output({ ...parts, frames: this.frames, gainLimits: built.gainLimits }, deployment.gains);
     this.repeater = new Repeater(this.frames.inStep ? undefined : timing.commandPeriodMs, (nowMs) =>
@@ -71,6 +71,7 @@ export class Context {
   use({ controller, standby }: Controllers): void {
     this.decisions.controller = controller;
     this.decisions.misses = 0;
+    this.frames.needs = controller.signalNeeds;
     if (standby !== this.standby?.link) this.standby = standby && new Standby(standby, this.parts, this.repeater.wait);
     for (const each of [this.record, this.stops, this.startSequence, this.endSequence]) each.use(controller.deployment);
   }

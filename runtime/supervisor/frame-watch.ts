@@ -1,5 +1,5 @@
-import { elementName } from '../../adapters/frame.js';
 import type { Adapter } from '../../adapters/types.js';
+import { badValue, type SignalNeeds } from '../signal-needs.js';
 import type { Timing } from '../timing.js';
 
 /** Decides whether the adapter's frame is new, and whether it can be trusted. */
@@ -12,6 +12,8 @@ export class FrameWatch {
   lost = false;
   /** The robot waits for each command, so neither a frame nor a command grows old. */
   readonly inStep: boolean;
+  /** Of the controller in charge. */
+  needs: SignalNeeds;
   readonly #adapter: Adapter;
   readonly #timing: Timing;
   #sequence = 0;
@@ -20,7 +22,8 @@ export class FrameWatch {
   /** Since when the robot has owed an answer. */
   #askedMs = Infinity;
 
-  constructor(adapter: Adapter, timing: Timing) {
+  constructor(adapter: Adapter, timing: Timing, needs?: SignalNeeds) {
+    this.needs = needs;
     this.#adapter = adapter;
     this.#timing = timing;
     this.inStep = timing.clock === 'lockstep' || adapter.stepsOnCommand === true;
@@ -61,8 +64,7 @@ export class FrameWatch {
     this.lost = missing !== undefined;
     if (this.lost || this.resetting) return missing;
     const { frame, robot } = this.#adapter;
-    const i = frame.values.findIndex((value) => !Number.isFinite(value));
-    return i < 0 ? undefined : `the robot's ${elementName(robot.signals, i)} is ${frame.values[i]}`;
+    return badValue(robot.signals, frame.values, this.needs);
   }
 
   #missing(nowMs: number): string | undefined {

@@ -95,6 +95,10 @@ def finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def not_nan(value: float) -> float | None:
+    return None if math.isnan(value) else value
+
+
 def are_finite(values: Sequence[float], size: int, least: float = -math.inf) -> bool:
     return len(values) == size and all(math.isfinite(value) and value >= least for value in values)
 
@@ -217,7 +221,7 @@ class Link:
         else:
             if peer.mode != "observe":
                 self.controller = peer
-            self.send(peer.address, "welcome", peer.version, **self.robot.description)
+            self.send(peer.address, "welcome", peer.version, **{"rateHz": self.rate_hz, **self.robot.description})
             self.send_frame(peer)
 
     def obey(self, peer: Peer, message: dict[str, Any]) -> None:
@@ -237,7 +241,9 @@ class Link:
         self.send(address, "refusal", 1, reason=reason, retry=retry)
 
     def send(self, address: bytes, kind: str, version: int, /, **fields: Any) -> None:
-        text = json.dumps({"type": kind, "version": version, **fields}, allow_nan=False)
+        text = json.dumps({"type": kind, "version": version, **fields}, allow_nan=kind == "frame")
+        if kind == "frame":  # A range may be infinite. JSON has no word for that, but this number reads as it.
+            text = text.replace("Infinity,", "1e999,").replace("Infinity]", "1e999]")
         self.socket.send_multipart([address, text.encode()])
 
     def send_frame(self, peer: Peer) -> None:
@@ -246,7 +252,7 @@ class Link:
         values = {signal["name"]: state.signals[signal["name"]] for signal in self.robot.description["signals"]}
         if peer.encoding == "json":
             signals = {
-                name: base64.b64encode(value).decode() if isinstance(value, bytes) else list(map(finite, value))
+                name: base64.b64encode(value).decode() if isinstance(value, bytes) else list(map(not_nan, value))
                 for name, value in values.items()
             }
             stamp = {"episode": peer.episode, "sequence": peer.frames, "clockMs": now_ms()}

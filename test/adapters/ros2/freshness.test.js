@@ -131,6 +131,15 @@ describe('an optional topic', () => {
     expect(at(set, 31, 'enable', 'stick')).toEqual([1, 0.5, 1]);
   });
 
+  it('keeps the other beams of a scan in which one has nothing in range', () => {
+    const SCAN = 'sensor_msgs/msg/LaserScan';
+    const set = started({ scan: { type: SCAN, signals: { ranges: { field: 'ranges[0:2]', default: 9 } } } });
+    set.hear('scan', stamped(SCAN, 13, { ranges: [0.5, Infinity] }), 10);
+    expect(at(set, 11, 'ranges')).toEqual([0.5, Infinity]);
+    set.hear('scan', stamped(SCAN, 14, { ranges: [0.5, Number.NaN] }), 20);
+    expect(at(set, 21, 'ranges')).toEqual([9, 9]);
+  });
+
   it('gives a Bool as 0 or 1, and a stated default for all its elements', () => {
     const set = started({
       key: { type: 'std_msgs/msg/Bool', optional: true, signals: { held: 'data' } },
