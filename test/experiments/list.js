@@ -19,6 +19,7 @@ export const EXPERIMENTS = {
   calibration: { assets: true },
   'circle-cycle': {},
   consoles: {},
+  chunks: {},
   swaps: { assets: true },
   'export-scale': {},
 };
