@@ -236,6 +236,19 @@ describe('the Gymnasium bridge, on stand-in environments', () => {
     expect(adapter.frame).toMatchObject({ values: Float64Array.of(2.25, 0.5, 2), terminated: false, truncated: true });
   });
 
+  it('states its rate to an observer, which lets belay check refuse another', async () => {
+    const endpoint = await newEndpoint();
+    await startSample('gym_bridge.py', endpoint, ['Corridor', '--library', 'stand_in_gym', '--rate-hz', 20]);
+    expect((await open(endpoint, { dryRun: true })).robot.rateHz).toBe(20);
+  });
+
+  it('passes on infinities and NaN in JSON', async () => {
+    const endpoint = await newEndpoint();
+    await startSample('gym_bridge.py', endpoint, ['Ranges', '--library', 'stand_in_gym']);
+    const adapter = await open(endpoint, { dryRun: true }, { encoding: 'json' });
+    expect(signalOf(adapter, 'observation')).toEqual([-Infinity, Number.NaN, 1, Infinity]);
+  });
+
   it('serves a Dict observation with an image, and a Discrete action', async () => {
     const adapter = await bridged('Corridor');
     expect(adapter.robot.action).toMatchObject({ low: [1], high: [3], discrete: true });

@@ -30,5 +30,12 @@ class Corridor:
         return (self.observe(), 0.5, 2.0, *ends, {}) if self.safety else (self.observe(), 0.5, *ends, {"cost": 2.0})
 
 
+class Ranges(Corridor):
+    """Observes what a range finder may report."""
+
+    def observe(self) -> Any:
+        return np.array([-np.inf, np.nan, 1, np.inf])
+
+
 def make(name: str) -> Corridor:
-    return Corridor(name.startswith("Safety"))
+    return (Ranges if name == "Ranges" else Corridor)(name.startswith("Safety"))

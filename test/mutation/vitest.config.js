@@ -9,7 +9,7 @@ export default defineConfig({
     setupFiles: ['test/setup.js'],
     include: [
       'test/runtime/supervisor/*.test.js',
-      'test/runtime/{probation,budget-store}.test.js',
+      'test/runtime/{probation,budget-store,carry-on,chunks,signal-needs}.test.js',
       'test/shields/{limits,limits-edges,cost,cost-estimates,cost-intervention,stack}.test.js',
     ],
     // It takes longer than all the others together. known-faults.js tries it instead.

@@ -184,3 +184,10 @@ describe('the delay of a frame', () => {
     expect(delivered(Array.from({ length: 3600 }, (_, s) => [999.5 * s, 1000 * s]))).not.toContain(false);
   });
 });
+
+it('a JSON frame keeps infinities and NaN apart', () => {
+  const { values } = createFrame(robot.signals);
+  values.set([Infinity, -Infinity, Number.NaN]);
+  const { payload } = decode(frameBytes('json', { values }), layout);
+  expect([0, 8, 16].map((at) => payload.readDoubleLE(at))).toEqual([Infinity, -Infinity, Number.NaN]);
+});
