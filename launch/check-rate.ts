@@ -30,7 +30,8 @@ async function frameIntervalMs(adapter: Adapter, timing: Timing): Promise<number
   const settled = () => {
     const watchedMs = performance.now() - startMs;
     if (Number.isNaN(lastMs)) return watchedMs > Math.max(1000, 3 * timing.periodMs);
-    if (intervalsMs.length >= MOST_INTERVALS || watchedMs > Math.max(LONGEST_WATCH_MS, 5 * timing.periodMs)) return true;
+    if (intervalsMs.length >= MOST_INTERVALS || watchedMs > Math.max(LONGEST_WATCH_MS, 5 * timing.periodMs))
+      return true;
     return intervalsMs.length >= ENOUGH_INTERVALS && typicalMs(intervalsMs) <= 1.01 * timing.periodMs;
   };
   while (!settled()) await sleep(20);
@@ -40,7 +41,8 @@ async function frameIntervalMs(adapter: Adapter, timing: Timing): Promise<number
 
 /** A warning if the robot says, or shows, that it gives fewer frames than `rateHz`. */
 export async function slowRobotWarning(adapter: Adapter, timing: Timing, rateHz: number): Promise<string | undefined> {
-  const slow = (foundHz = Infinity) => (foundHz < (1 - RATE_TOLERANCE) * rateHz ? describeRate(foundHz, rateHz) : undefined);
+  const slow = (foundHz = Infinity) =>
+    foundHz < (1 - RATE_TOLERANCE) * rateHz ? describeRate(foundHz, rateHz) : undefined;
   const stated = slow(adapter.robot.rateHz);
   if (stated || adapter.stepsOnCommand || timing.periodMs < SHORTEST_PERIOD_MS) return stated;
   // What a robot does while it waits for a lockstep run says nothing of that run.

@@ -171,7 +171,9 @@ export class Launch {
       seed,
       lockstep: clock === 'lockstep',
       unshielded: this.options.unshielded ?? false,
-      launchTexts: Object.entries(this.config).flatMap(([key, value]) => (READS_NO_SIGNAL.has(key) ? [] : textsIn(value))),
+      launchTexts: Object.entries(this.config).flatMap(([key, value]) =>
+        READS_NO_SIGNAL.has(key) ? [] : textsIn(value),
+      ),
       rangeFinders: this.config.rangeFinders,
     };
   }

@@ -1,5 +1,5 @@
-import type { BundleConfig } from './schema.js';
 import { isRangeFinder } from './observation/signals.js';
+import type { BundleConfig } from './schema.js';
 import type { SignalUse } from './types.js';
 
 /** Every key and text of some settings. */

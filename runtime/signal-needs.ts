@@ -35,7 +35,10 @@ export function signalNeedsOf(all: readonly Signal[], readers: Readers): Uint8Ar
   const known = signals.map(({ name }) => name);
   for (const [i, name] of rangeFinders.entries()) {
     if (known.includes(name)) continue;
-    throw new InputError(`the robot has no signal "${name}"`, { field: `rangeFinders[${i}]`, fix: suggest(name, known) });
+    throw new InputError(`the robot has no signal "${name}"`, {
+      field: `rangeFinders[${i}]`,
+      fix: suggest(name, known),
+    });
   }
   const needOf = (name: string) => {
     if (name === measured || policies.some(({ finite }) => finite.includes(name))) return FINITE;
@@ -55,7 +58,9 @@ export function badValue(signals: readonly Signal[], values: Float64Array, needs
     if (Number.isFinite(values[i])) continue;
     const need = needs?.[i] ?? FINITE;
     if (need === UNREAD || (need === RANGE && !Number.isNaN(values[i]))) continue;
-    const fix = Number.isNaN(values[i]) ? '' : ' (a range finder needs a clip in its terms, and rangeFinders for rules)';
+    const fix = Number.isNaN(values[i])
+      ? ''
+      : ' (a range finder needs a clip in its terms, and rangeFinders for rules)';
     return `the robot's ${elementName(signals, i)} is ${values[i]}${fix}`;
   }
   return undefined;
@@ -81,7 +86,9 @@ export class UnreadSignals {
       for (let i = signal.offset; i < signal.offset + signal.size; i++) {
         if (Number.isFinite(values[i]) || this.#reported.has(signal)) continue;
         this.#reported.add(signal);
-        warn(`the robot's ${elementName(this.#signals, i)} is ${values[i]}. Nothing reads "${signal.name}", so it is no fault`);
+        warn(
+          `the robot's ${elementName(this.#signals, i)} is ${values[i]}. Nothing reads "${signal.name}", so it is no fault`,
+        );
       }
     }
   }

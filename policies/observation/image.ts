@@ -67,12 +67,14 @@ export const image = defineTerm({
     const columns = Array.from({ length: width }, (_, x) => filter(x, box.width, width));
     const [channelStride, pixelStride] = layout === 'chw' ? [width * height, 1] : [1, channels.length];
     const cornerOf = (at: number) =>
-      offset + ((box.top + rows[Math.floor(at / width)].start) * fullWidth + box.left + columns[at % width].start) * depth;
+      offset +
+      ((box.top + rows[Math.floor(at / width)].start) * fullWidth + box.left + columns[at % width].start) * depth;
     if ([...rows, ...columns].every(({ weights }) => weights.length === 1)) {
       // Each number is one of the camera's, so a table of their places saves most of the time.
       const places = new Int32Array(width * height * channels.length);
       for (let at = 0; at < width * height; at++) {
-        for (let c = 0; c < channels.length; c++) places[c * channelStride + at * pixelStride] = cornerOf(at) + channels[c];
+        for (let c = 0; c < channels.length; c++)
+          places[c * channelStride + at * pixelStride] = cornerOf(at) + channels[c];
       }
       return ({ input: { bytes } }, out) => {
         for (let i = 0; i < places.length; i++) out[i] = bytes[places[i]];

@@ -55,10 +55,18 @@ export function isRangeFinder(config: Clipped): boolean {
 const rangeFinder = z
   .boolean()
   .optional()
-  .describe('An infinity is a reading, and becomes that end of clip. Default: if clip has two ends and none is negative');
+  .describe(
+    'An infinity is a reading, and becomes that end of clip. Default: if clip has two ends and none is negative',
+  );
 
 export const signal = defineTerm({
-  schema: z.strictObject({ type: z.literal('signal').optional(), signal: signalName, ...selection, rangeFinder, ...termFields }),
+  schema: z.strictObject({
+    type: z.literal('signal').optional(),
+    signal: signalName,
+    ...selection,
+    rangeFinder,
+    ...termFields,
+  }),
   size: selectedSize,
   bind(config, { world, fail }) {
     if (config.rangeFinder && !closedFrom(config))

@@ -139,7 +139,12 @@ export async function assemble(
   const shields: Shield[] = [];
   const schedule = spec.exploration;
   const explorerDefinition = schedule && partFor(available.explorers, schedule);
-  const signalNeeds = needsOf(spec, bundles, [...definitions, ...(explorerDefinition ? [explorerDefinition] : [])], world);
+  const signalNeeds = needsOf(
+    spec,
+    bundles,
+    [...definitions, ...(explorerDefinition ? [explorerDefinition] : [])],
+    world,
+  );
   let explorer: Explorer | undefined;
   const close = () => {
     for (const shield of shields) shield.close?.();

@@ -1,3 +1,4 @@
+import { loadavg } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { replayLog } from '../../dist/launch/replay.js';
@@ -45,7 +46,12 @@ async function drive(label, policy, seconds, breaks, limits) {
     onFault: 'exit',
     adapter: { type: 'zeromq', endpoint: arm.endpoint },
     policy,
-    limits: { safeAction: 'hold', measured: 'joint_pos', maxRatePerS: Object.fromEntries(JOINTS.map((name) => [name, 2])), ...limits },
+    limits: {
+      safeAction: 'hold',
+      measured: 'joint_pos',
+      maxRatePerS: Object.fromEntries(JOINTS.map((name) => [name, 2])),
+      ...limits,
+    },
     takeover: { when: 'button', command: { elbow: 'action.elbow - 0.01' } },
   };
   const folder = scratch({ 'launch.json': launch });
@@ -62,7 +68,7 @@ async function drive(label, policy, seconds, breaks, limits) {
   const { stdout, stderr } = await run.done;
   await arm.close();
   if (!stdout) throw new Error(`The run did not start:\n${stderr}`);
-  return { label, arm, ...JSON.parse(stdout) };
+  return { label, arm, load: loadavg()[0], ...JSON.parse(stdout) };
 }
 
 /** From a log: how long each chunk took, and how many steps each first chunk was waited for. */
@@ -96,19 +102,29 @@ export default async ({ small }) => {
     title: 'Action chunks from a slow camera policy',
     method: [
       `A two-joint MuJoCo arm sends a ${SIDE} x ${SIDE} RGB image over ZeroMQ at ${RATE_HZ} Hz, and follows a spot in it. The policy is written by formula, not trained, and has ${layers} more dense layers that only take time. It gives chunks of ${CHUNK.length} actions with temporal ensembling, so its model runs without a rest. The small policy is one linear layer that is told where the spot is. Each drives once, for ${seconds} s, with \`clock: frame\` and no real-time priority.`,
-      `Each run has ${breaks} breaks: in turn a pause, an e-stop and a takeover, of about ${BREAK_MS} ms each, and a reset. One pixel shows how many there have been, and the policy sends what it saw there to a third actuator. The arm compares that with its own count, so any share of an action from before a break shows. The error is the distance of the joints from the spot; an arm at rest would have ${rms(restErrors)} rad.`,
+      `Each run has ${breaks} breaks: in turn a pause, an e-stop and a takeover, of about ${BREAK_MS} ms each, and a reset. One pixel shows how many there have been, and the policy sends what it saw there to a third actuator. The arm compares that with its own count, so any share of an action from before a break shows. The error is the distance of the joints from the spot; an arm at rest would have ${rms(restErrors)} rad. The load average is the machine's at a run's end. Where it is above the number of cores, other work has held the run up.`,
     ].join('\n\n'),
     tables: [
       {
         caption: 'The runs',
-        columns: ['Policy', 'Steps', 'Missed deadlines', 'Frame to command, p50 (us)', 'p99 (us)', 'RMS error (rad)', 'End'],
-        rows: [plain, chunked, inTick].map(({ label, steps, deadlineMisses, latencyUs, arm, ok, reason }) => [
+        columns: [
+          'Policy',
+          'Steps',
+          'Missed deadlines',
+          'Frame to command, p50 (us)',
+          'p99 (us)',
+          'RMS error (rad)',
+          'Load average',
+          'End',
+        ],
+        rows: [plain, chunked, inTick].map(({ label, steps, deadlineMisses, latencyUs, arm, load, ok, reason }) => [
           label,
           steps,
           deadlineMisses,
           latencyUs.p50,
           latencyUs.p99,
           rms(arm.errors),
+          round(load, 1),
           ok ? 'Stopped' : `Fault: ${reason}`,
         ]),
       },

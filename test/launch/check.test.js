@@ -15,7 +15,9 @@ it("refuses in lockstep, and warns in real time, if the robot's rate is not the 
   const robot = await wiredRobot({ simulated: true });
   onTestFinished(robot.close);
   const file = cartLaunch(robot, { rateHz: 100, policy: 'any' }, cartBundle('any', undefined, { rateHz: 'any' }));
-  await expect(checkLaunch(await Launch.load(file, { fast: true }))).rejects.toThrow('is 100, but the robot steps at 50 Hz');
+  await expect(checkLaunch(await Launch.load(file, { fast: true }))).rejects.toThrow(
+    'is 100, but the robot steps at 50 Hz',
+  );
   const { warnings } = await checkLaunch(await Launch.load(file, { set: ['inference.providers=[absent, cpu]'] }));
   expect(warnings).toContainEqual(expect.stringContaining('gives 50 frames a second, and rateHz is 100'));
   expect(warnings).toContainEqual(expect.stringContaining('"absent" is not available'));
@@ -38,7 +40,10 @@ it.each([
 });
 
 const storage = async (folder, content, world = makeWorld()) =>
-  checkStorage(await Launch.load(join(folder, 'l.yaml'), { content: { name: 'n', rateHz: 1, policy: 'p', ...content } }), world);
+  checkStorage(
+    await Launch.load(join(folder, 'l.yaml'), { content: { name: 'n', rateHz: 1, policy: 'p', ...content } }),
+    world,
+  );
 
 it.each([
   [{ recording: { dir: 'file/runs' } }, 'recording.dir: cannot write'],

@@ -6,8 +6,8 @@ import { badValue } from '../../runtime/signal-needs.js';
 import { worldOf } from '../../runtime/world.js';
 import { ADMITTED } from '../../shields/types.js';
 import { linearModel, writeBundle } from '../models.js';
-import { scratch } from '../support.js';
 import { makeWorld } from '../shields/world.js';
+import { scratch } from '../support.js';
 import { bench } from './bench.js';
 
 const { robot } = makeWorld();
@@ -27,11 +27,15 @@ const plugin = scratch({
 
 /** Which of NaN and infinity in `height` this launch takes for a fault. */
 async function faults(content = {}, term = GYRO, backupTerm = undefined) {
-  const launch = await Launch.load('launch.yaml', { content: { name: 'height', rateHz: 10, policy: 'height', ...content } });
+  const launch = await Launch.load('launch.yaml', {
+    content: { name: 'height', rateHz: 10, policy: 'height', ...content },
+  });
   const bundles = { main: await seeing(term), backup: backupTerm && (await seeing(backupTerm)) };
   const world = worldOf(robot, launch.sessionSettings(true));
   const { signalNeeds } = await inlineController(launch.controllerSpec, bundles, launch.parts, world);
-  return [Number.NaN, Infinity].filter((bad) => badValue(robot.signals, Float64Array.of(0, 0, bad, 0, 0, 0), signalNeeds));
+  return [Number.NaN, Infinity].filter((bad) =>
+    badValue(robot.signals, Float64Array.of(0, 0, bad, 0, 0, 0), signalNeeds),
+  );
 }
 
 describe('a signal', () => {
@@ -91,7 +95,11 @@ describe('a run', () => {
 
   it('shows the policy the ends of its clip for infinite ranges, and stops on NaN', async () => {
     const run = await running({ ...RANGE, clip: [0.5, 3.5], scale: 0.5 });
-    expect([Infinity, -Infinity, 2].map((height) => run.at(height)[0].toFixed(4))).toEqual(['0.1750', '0.0250', '0.1000']);
+    expect([Infinity, -Infinity, 2].map((height) => run.at(height)[0].toFixed(4))).toEqual([
+      '0.1750',
+      '0.0250',
+      '0.1000',
+    ]);
     expect([run.at(Number.NaN), run.modes.reason]).toEqual([[0, 0], "the robot's height is NaN"]);
   });
 
@@ -99,7 +107,9 @@ describe('a run', () => {
     const run = await running(GYRO);
     for (const height of [1, Number.NaN, Infinity]) run.at(height);
     expect(run.ticks.map(({ source }) => source)).toEqual(['baseline', 'baseline', 'baseline']);
-    expect(run.events.flatMap(({ message }) => message ?? [])).toEqual([expect.stringContaining('height is NaN. Nothing reads')]);
+    expect(run.events.flatMap(({ message }) => message ?? [])).toEqual([
+      expect.stringContaining('height is NaN. Nothing reads'),
+    ]);
   });
 
   it('always reads the joints that the limits measure', async () => {

@@ -11,7 +11,10 @@ function warnings({ clock = 'realtime', simulated = false, oursMs = () => 20, ro
     const step = i % episodeSteps;
     outcome.timeMs += step ? oursMs(i) : 900;
     outcome.robotTimeS += robotMs(i) / 1000;
-    const warning = rate.add({ input: { episode: Math.floor(i / episodeSteps), step, restart: Number(!step) }, outcome });
+    const warning = rate.add({
+      input: { episode: Math.floor(i / episodeSteps), step, restart: Number(!step) },
+      outcome,
+    });
     return warning ? Number(/gives ([\d.]+) frames/.exec(warning)[1]) : [];
   });
 }
@@ -20,7 +23,11 @@ const random = seededRandom(1);
 const always = (ms) => () => ms;
 
 it.each([
-  ['a robot on time, with jitter and a lost frame now and then', { oursMs: (i) => (i % 60 ? 15 : 35) + 10 * random() }, []],
+  [
+    'a robot on time, with jitter and a lost frame now and then',
+    { oursMs: (i) => (i % 60 ? 15 : 35) + 10 * random() },
+    [],
+  ],
   ['the resets between short episodes', { episodeSteps: 5 }, []],
   ['a slow robot on the frame clock', { clock: 'frame', oursMs: always(25) }, [40]],
   ['a slow robot in short episodes', { oursMs: always(25), episodeSteps: 5 }, [40]],
@@ -29,7 +36,11 @@ it.each([
   ['a simulator with no clock', { simulated: true, oursMs: always(40), robotMs: always(Number.NaN) }, [25]],
   ['lockstep with steps that are too long', { clock: 'lockstep', simulated: true, robotMs: always(50) }, [20]],
   ['lockstep with steps that are too short', { clock: 'lockstep', simulated: true, robotMs: always(10) }, [100]],
-  ['lockstep with no clock', { clock: 'lockstep', simulated: true, oursMs: always(1), robotMs: always(Number.NaN) }, []],
+  [
+    'lockstep with no clock',
+    { clock: 'lockstep', simulated: true, oursMs: always(1), robotMs: always(Number.NaN) },
+    [],
+  ],
   ['a robot that slows down late in a run, twice', { oursMs: (i) => (i <= 450 ? 20 : i <= 690 ? 25 : 40) }, [40, 25]],
 ])('reports the right rates for %s', (_, options, expected) => expect(warnings(options)).toEqual(expected));
 
@@ -40,5 +51,7 @@ it('a run warns of a robot that misses every fourth tick', async () => {
     if (tick % 4 < 3) run.deliver([]);
     run.session.tick(1000 * (tick + 1e3));
   }
-  expect(run.events.flatMap(({ message }) => message ?? [])).toEqual([expect.stringMatching(/gives 0.75\d? frames.*slower/)]);
+  expect(run.events.flatMap(({ message }) => message ?? [])).toEqual([
+    expect.stringMatching(/gives 0.75\d? frames.*slower/),
+  ]);
 });

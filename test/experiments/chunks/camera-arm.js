@@ -43,7 +43,9 @@ function drawSpot(image, channel, angles) {
   const [x, y] = angles.map((angle) => ((angle + 1) * (SIDE - 1)) / 2);
   for (const row of [Math.floor(y), Math.floor(y) + 1]) {
     for (const column of [Math.floor(x), Math.floor(x) + 1])
-      image[3 * (row * SIDE + column) + channel] = Math.round(255 * (1 - Math.abs(column - x)) * (1 - Math.abs(row - y)));
+      image[3 * (row * SIDE + column) + channel] = Math.round(
+        255 * (1 - Math.abs(column - x)) * (1 - Math.abs(row - y)),
+      );
   }
 }
 
@@ -53,7 +55,9 @@ function drawSpot(image, channel, angles) {
  */
 export async function cameraArm() {
   const content = { name: 'arm', rateHz: RATE_HZ, policy: 'none', simulator: { type: 'mujoco', model: 'arm.xml' } };
-  const physics = await createSimulator(await Launch.load(join(scratch({ 'arm.xml': SCENE }), 'arm.yaml'), { content }));
+  const physics = await createSimulator(
+    await Launch.load(join(scratch({ 'arm.xml': SCENE }), 'arm.yaml'), { content }),
+  );
   const inner = createFrame(physics.robot.signals);
   const { offset } = physics.robot.signals.find(({ name }) => name === 'joint_pos');
   const random = seededRandom(0);
@@ -92,7 +96,8 @@ export async function cameraArm() {
       frame.robotTimeS = timeS;
       const shift = Math.floor(random() * noise.length);
       frame.bytes.fill(0);
-      for (let pixel = 1; pixel < SIDE * SIDE; pixel++) frame.bytes[3 * pixel + 2] = noise[(pixel + shift) % noise.length];
+      for (let pixel = 1; pixel < SIDE * SIDE; pixel++)
+        frame.bytes[3 * pixel + 2] = noise[(pixel + shift) % noise.length];
       frame.bytes[2] = arm.count;
       drawSpot(frame.bytes, 0, goalAt(timeS));
       drawSpot(frame.bytes, 1, goalAt(timeS + AHEAD / RATE_HZ));

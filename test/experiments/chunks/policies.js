@@ -12,7 +12,8 @@ const action = { names: [...JOINTS, 'echo'] };
 
 /** A straight line from the red spot to the green one in `steps` actions. `layers` dense layers only take time. */
 function cameraModel(steps, layers) {
-  const inChannel = (channel, weight) => range(3 * PIXELS).map((i) => (Math.floor(i / PIXELS) === channel ? weight(i % PIXELS) : 0));
+  const inChannel = (channel, weight) =>
+    range(3 * PIXELS).map((i) => (Math.floor(i / PIXELS) === channel ? weight(i % PIXELS) : 0));
   const spot = (channel) => [
     inChannel(channel, (pixel) => angleOf(pixel % SIDE) / 255),
     inChannel(channel, (pixel) => angleOf(Math.floor(pixel / SIDE)) / 255),
@@ -29,7 +30,11 @@ function cameraModel(steps, layers) {
       constant('look', [5, 3 * PIXELS], [...spot(0), ...spot(1), inChannel(2, (pixel) => Number(pixel === 0))]),
       constant('line', [3 * steps, 5], line),
       constant('dims', [3], [1, steps, 3], 'int64'),
-      constant('dense', [WIDTH, WIDTH], range(WIDTH ** 2).map((i) => Math.sin(i ** 2) / 8)),
+      constant(
+        'dense',
+        [WIDTH, WIDTH],
+        range(WIDTH ** 2).map((i) => Math.sin(i ** 2) / 8),
+      ),
       constant('zero', [], 0),
     ],
     nodes: [
