@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { InputError } from '../input/errors.js';
+import { shieldAsLogged } from '../offline/log/logged-shields.js';
 import { readLog } from '../offline/log/read-log.js';
 import { Replay } from '../offline/replay/replay.js';
 import type { ReplayReport } from '../offline/replay/report.js';
@@ -47,17 +48,12 @@ function launchOf(header: RunHeader, log: string, { launch, set = [], policy }: 
   return Launch.load(file, { ...options, content, unshielded: logged.unshielded === true });
 }
 
-/**
- * The shields' settings without the keys that the logged run did not have. A shield does without what a missing key
- * stands for, so a log from before that key decides as it did. Release 1 did not log a cost shield that was implied.
- */
+/** The logged settings of each shield that `set` does not change. */
 function shieldsAsLogged(shields: Record<string, unknown>, header: RunHeader, set: string[]): Record<string, unknown> {
-  const logged = (header.launch as { shields?: Record<string, object> }).shields ?? {};
   return Object.fromEntries(
     Object.entries(shields).map(([name, settings]) => {
-      if (set.some((each) => each.startsWith(`shields.${name}`) || each.startsWith('shields=')))
-        return [name, settings];
-      return [name, logged[name] || (name === 'cost' ? { reserve: {}, latch: true } : settings)];
+      const changed = set.some((each) => each.startsWith(`shields.${name}`) || each.startsWith('shields='));
+      return [name, (!changed && shieldAsLogged(header, name)) || settings];
     }),
   );
 }

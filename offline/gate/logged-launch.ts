@@ -5,6 +5,7 @@ import type { World } from '../../policies/types.js';
 import type { RunHeader } from '../../runtime/recorder/types.js';
 import { cost } from '../../shields/cost.js';
 import { costSchema, tightestLimit } from '../../shields/cost-account.js';
+import { shieldAsLogged } from '../log/logged-shields.js';
 import type { LoggedDeployment } from './deployments.js';
 
 const reference = z.object({
@@ -46,7 +47,10 @@ export type LoggedLaunch = z.output<typeof launchSchema> & {
 
 export function launchOf(header: RunHeader, backupHash?: string): LoggedLaunch {
   const parsed = launchSchema.safeParse(header.launch ?? {});
-  if (parsed.success) return { ...parsed.data, header, world: header.world, backupHash };
+  if (parsed.success) {
+    const asLogged = Object.keys(parsed.data.shields).map((name) => [name, shieldAsLogged(header, name) ?? false]);
+    return { ...parsed.data, shields: Object.fromEntries(asLogged), header, world: header.world, backupHash };
+  }
   const field = parsed.error.issues[0].path.join('.');
   throw new InputError(`the launch of run ${header.runId} has a ${field} that this Belay cannot read`, {
     fix: 'Upgrade Belay, or export the log and gate on the dataset',

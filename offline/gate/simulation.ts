@@ -42,7 +42,7 @@ function simulatedCount({ settings, horizon, launch }: Context): number {
   return settings.simulatorEpisodes ?? Math.round(Math.min(SIZE.mostEpisodes, Math.max(SIZE.leastEpisodes, usual)));
 }
 
-/** The settings are checked again, since an older Belay logged fewer defaults. */
+/** The settings are checked again. The shields then get theirs as logged, without the defaults of later releases. */
 function specOf({ parts: { available } }: Trials, launch: LoggedLaunch, names: string[], exploring: boolean) {
   const parse = <Value>({ schema }: { schema: { safeParse(value: unknown): { data?: unknown } } }, value: unknown) => {
     const { data } = schema.safeParse(value);
@@ -53,8 +53,9 @@ function specOf({ parts: { available } }: Trials, launch: LoggedLaunch, names: s
   const shields = available.shields.filter(({ name }) => names.includes(name));
   const lacking = names.find((name) => name in launch.shields && !shields.some((each) => each.name === name));
   if (lacking) throw new InputError('needs its plugin', { field: `shields.${lacking}`, fix: PLUGINS });
+  for (const shield of shields) parse(shield, launch.shields[shield.name]);
   return {
-    shields: Object.fromEntries(shields.map((shield) => [shield.name, parse(shield, launch.shields[shield.name])])),
+    shields: Object.fromEntries(shields.map(({ name }) => [name, launch.shields[name]])),
     exploration: explorer && parse<ControllerSpec['exploration']>(partFor(available.explorers, explorer), explorer),
     backup: launch.backup,
     folder: launch.header.launchFolder,
