@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { createRequire } from 'node:module';
 import type { OperatorPort, OperatorReply, OperatorRequest } from '../adapters/operator-port.js';
 import { messageOf } from '../input/errors.js';
+import type { BundleReference } from '../policies/types.js';
 import { BudgetStore } from '../runtime/budget-store.js';
 import { chunkTime, chunkTimeWarning } from '../runtime/chunks/chunk-time.js';
 import { warmUp } from '../runtime/controller/warm-up.js';
@@ -16,6 +17,7 @@ import type { RunHeader } from '../runtime/recorder/types.js';
 import { Session } from '../runtime/session.js';
 import type { Summary } from '../runtime/status.js';
 import type { Controllers } from '../runtime/supervisor/parts.js';
+import { useStores } from '../runtime/swap/prune.js';
 import { undoerOfCopies } from '../runtime/swap/store.js';
 import { Swapper } from '../runtime/swap/swapper.js';
 import { Memory } from '../shields/memory.js';
@@ -104,6 +106,10 @@ export class Run implements OperatorPort {
     const { config } = launch;
     const { log = SILENT } = options;
     const port = new EarlyOperator();
+    const named = [launch.policy, config.backup || {}].flatMap(({ bundle, model }: Partial<BundleReference>) =>
+      [bundle ?? [], model ?? []].flat(),
+    );
+    cleanup.add(await useStores(launch.stateDir, named, (message) => log.warn(message)));
     const rig = await openRig(launch, { ...options, operator: port, dryRun: false }, cleanup);
     const { adapter, world, loaded, settings, loader, resumed } = rig;
     const { controller, standby } = loaded;

@@ -1,8 +1,19 @@
-import { mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { basename, join } from 'node:path';
 import { InputError, messageOf } from '../../input/errors.js';
 import { copyBundle, hashBundle } from '../../policies/bundle-files.js';
 import type { BundleReference } from '../../policies/types.js';
+import { candidateMark, isSwapStore } from './store.js';
 
 const INCOMING = '.incoming-';
 const ABANDONED_MS = 3_600_000;
@@ -18,6 +29,15 @@ function makeIncoming(store: string): string {
   } catch (error) {
     const fix = 'Choose a stateDir, or without one a recording.dir, that Belay can write to';
     throw new InputError(`cannot keep a copy of the policy in ${store}: ${messageOf(error)}`, { fix });
+  }
+}
+
+/** Pruning goes by the folder's time. */
+function noteLoaded(copy: string): void {
+  try {
+    utimesSync(copy, new Date(), new Date());
+  } catch {
+    // It is another user's. At worst it is pruned early, and copied again.
   }
 }
 
@@ -49,7 +69,11 @@ export class Intake {
   file(): void {
     const hash = hashBundle(this.copy);
     const home = join(this.#store, hash);
-    if (isIntact(home, hash)) return;
+    if (isIntact(home, hash)) {
+      noteLoaded(home);
+      return;
+    }
+    if (isSwapStore(this.#store) && !existsSync(home)) writeFileSync(candidateMark(home), '');
     rmSync(home, { recursive: true, force: true });
     try {
       renameSync(this.copy.bundle, home);

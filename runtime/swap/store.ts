@@ -1,7 +1,7 @@
 /** The checked copies of bundles, kept by hash, and the record of which swapped-in ones are accepted. */
 import { existsSync, rmdirSync, rmSync } from 'node:fs';
-import { mkdir, open, rename } from 'node:fs/promises';
-import { dirname, join, resolve } from 'node:path';
+import { mkdir, open, rename, rm } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
 import { z } from 'zod';
 import { ConfigFile } from '../../input/config-file.js';
 import type { BundleReference } from '../../policies/types.js';
@@ -9,7 +9,9 @@ import { incumbentSchema } from './probation.js';
 
 export const ACCEPTED_FORMAT_VERSION = 1;
 
-const stored = z.strictObject({ hash: z.string().regex(/^[0-9a-f]{64}$/), skipSamples: z.boolean().optional() });
+export const HASH = /^[0-9a-f]{64}$/;
+
+const stored = z.strictObject({ hash: z.string().regex(HASH), skipSamples: z.boolean().optional() });
 /** A role that is absent is filled as the launch file says. */
 const swappedInSchema = z.strictObject({ policy: stored.optional(), backup: stored.optional() });
 const acceptedSchema = z.strictObject({
@@ -31,6 +33,14 @@ export type Accepted = z.output<typeof acceptedSchema>;
 type Store = 'bundles' | 'launched';
 
 export const storeOf = (stateDir: string, store: Store = 'bundles') => join(stateDir, store);
+export const isSwapStore = (store: string) => basename(store) === ('bundles' satisfies Store);
+
+/** An empty file beside a copy that has never been accepted. A copy in `bundles` without one is never removed. */
+export const candidateMark = (copy: string) => `${copy}.candidate`;
+
+export function hashesIn({ active, previous }: Pick<Accepted, 'active' | 'previous'>): string[] {
+  return [active, previous].flatMap((roles) => Object.values(roles ?? {}).flatMap((entry) => entry?.hash ?? []));
+}
 
 export function storedReference(
   stateDir: string,
@@ -68,6 +78,7 @@ export function readAccepted(stateDir: string): Accepted | undefined {
 export async function writeAccepted(stateDir: string, accepted: Omit<Accepted, 'version'>): Promise<void> {
   const file = acceptedFile(stateDir);
   await mkdir(stateDir, { recursive: true });
+  for (const hash of hashesIn(accepted)) await rm(candidateMark(join(storeOf(stateDir), hash)), { force: true });
   const draft = await open(`${file}.${process.pid}`, 'w');
   try {
     await draft.writeFile(`${JSON.stringify({ version: ACCEPTED_FORMAT_VERSION, ...accepted }, null, 2)}\n`);

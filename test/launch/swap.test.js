@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { Launch } from '../../launch/launch-file.js';
@@ -94,6 +94,24 @@ describe('a swap', () => {
       },
       { outcome: 'active', cause: 'rollback', from: data.to, to: data.from },
     ]);
+  });
+
+  it('leaves its copy for good, while the next run removes old candidates that were only tried', async () => {
+    const { swap, ask, at, stop, state, begin, speed } = await cart();
+    const store = join(state, 'bundles');
+    const accepted = (await swap('slow')).data.to;
+    await ask('rollback');
+    await ask('shadow', { bundle: at('back') });
+    const tried = readdirSync(store).find((name) => !name.startsWith(accepted));
+    for (const hash of [accepted, tried]) utimesSync(join(store, hash), 0, 0);
+    for (const digit of '01234567') {
+      mkdirSync(join(store, digit.repeat(64)));
+      writeFileSync(join(store, `${digit.repeat(64)}.candidate`), '');
+    }
+    await stop();
+    await begin();
+    await speed(0.8);
+    expect([accepted, tried].map((hash) => existsSync(join(store, hash)))).toEqual([true, false]);
   });
 
   it('is refused for each kind of bad bundle, while the incumbent drives on', async () => {
