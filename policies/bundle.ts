@@ -21,6 +21,7 @@ import { type Fail, readJson, within } from './fields.js';
 import { fileOf, type GraphConfig } from './graph.js';
 import type { InferenceOptions } from './inference.js';
 import { Model } from './model.js';
+import { loadMotion, type Motion } from './motion/motion.js';
 import { type LoadedGraph, MAIN, type NetworkPlan } from './network.js';
 import { createNormalizer } from './normalizer.js';
 import { sampledValues } from './onnx-file.js';
@@ -116,6 +117,14 @@ async function planMembers(source: BundleSource, { layout }: BundleSpaces, load:
   return plans;
 }
 
+async function motionOf({ config, files, fail }: BundleSource, load: LoadModel): Promise<Motion | undefined> {
+  if (!config.motion) return undefined;
+  if (config.rateHz === 'any') throw fail(['rateHz'], 'must be a number, since the motion advances one frame a tick');
+  const path = (name: string) => findFile(files, name, within(fail, 'motion', 'file'));
+  const model = async (name: string) => (await load(name, ['motion', 'file'])).model;
+  return loadMotion(config.motion, config.rateHz, { path, model }, within(fail, 'motion'));
+}
+
 /** Runs every member in every role, on actors that are then dropped. */
 function warmUp(plan: ActorPlan, observationSize: number, steps: number): void {
   const observation = new Float32Array(observationSize);
@@ -178,6 +187,7 @@ export async function openBundle(source: BundleSource, options?: InferenceOption
       },
       fail,
     };
+    const motion = await motionOf(source, load);
     if (chunking && withModels) {
       const main = plan.members[0].network.graphs.get(MAIN);
       if (main) checkChunkShape(main.model, config, fail);
@@ -215,10 +225,10 @@ export async function openBundle(source: BundleSource, options?: InferenceOption
       members: chunking ? 1 : plan.members.length,
       chunks: chunking && { ...chunking, actor: () => new BundleActor(plan) },
       actor,
-      bind: (world, binding = {}) =>
-        meaning.bind(world, binding, () =>
-          chunking ? queuedActor(binding, fail) : new BundleActor(plan, binding.role),
-        ),
+      bind(world, binding = {}) {
+        const makeActor = () => (chunking ? queuedActor(binding, fail) : new BundleActor(plan, binding.role));
+        return meaning.bind(world, binding, makeActor, motion);
+      },
       close,
     };
   } catch (error) {

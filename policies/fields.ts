@@ -6,6 +6,8 @@ import { readTextFile } from '../input/text-file.js';
 
 /** The most numbers in an observation or in one tensor. */
 export const MAX_VALUES = 1 << 24;
+/** Lets 30 Hz pass for a time step that was written as 0.0333 s. */
+export const RATE_TOLERANCE = 0.005;
 const MAX_JSON_BYTES = 64 << 20;
 
 /** Makes the error for a field of `policy.yaml`. */

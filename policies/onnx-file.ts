@@ -44,6 +44,18 @@ export function readOnnx(file: string): ModelProto {
   throw new InputError(`is not an ONNX model (${problem})`, { file, fix });
 }
 
+/** The node that computes each value. */
+export function makersOf(graph: GraphProto): Map<string, NodeProto> {
+  return new Map(graph.node.flatMap((node) => node.output.filter(Boolean).map((name) => [name, node])));
+}
+
+/** The nodes that a value is computed by, nearest first. */
+export function ancestors(name: string, makers: Map<string, NodeProto>): NodeProto[] {
+  const found = new Set([makers.get(name)]);
+  for (const node of found) for (const input of node?.input ?? []) found.add(makers.get(input));
+  return [...found].filter((node) => node !== undefined);
+}
+
 function* nodeTensors(nodes: NodeProto[]): Generator<TensorProto | undefined> {
   for (const { t, tensors, sparseTensor, sparseTensors, g, graphs } of nodes.flatMap((node) => node.attribute)) {
     yield* [t, ...tensors];

@@ -9,6 +9,7 @@ import { count, label, versionField } from './fields.js';
 import { graphSchema } from './graph.js';
 import { headSchema } from './heads/registry.js';
 import { latentSchema } from './latent.js';
+import { motionSchema } from './motion/motion.js';
 import { normalizerSchema } from './normalizer.js';
 import { historySchema } from './observation/layout.js';
 import { termSchema } from './observation/registry.js';
@@ -35,6 +36,7 @@ export const bundleSchema = z.strictObject({
     .describe('Further graphs by name, such as an encoder, a decoder or a critic'),
   observation: z.array(termSchema).min(1).describe('The terms of the flat observation, in order'),
   history: historySchema.optional(),
+  motion: motionSchema.optional().describe('The reference motion of a tracking policy'),
   normalizer: z
     .union([z.literal('none'), normalizerSchema])
     .default('none')
@@ -53,6 +55,10 @@ export const bundleSchema = z.strictObject({
   chunk: chunkSchema.optional().describe('Set if the model gives the actions of many steps at once'),
   samples: label.optional().describe("A JSON file of the trainer's own results, which must be reproduced at load"),
   estimators: estimatorsSchema.optional(),
+  review: z
+    .record(z.string(), z.unknown())
+    .nullish()
+    .describe('What belay init could not settle, each with your note of what you found. It changes nothing'),
 });
 export type BundleConfig = z.output<typeof bundleSchema>;
 

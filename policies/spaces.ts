@@ -6,14 +6,12 @@ import { type ActionLayout, ActionMapping, layOutAction } from './action-mapping
 import type { CopyableActor } from './actor.js';
 import { Actuation } from './actuation.js';
 import { BoundPolicy } from './bound-policy.js';
-import { type Fail, within } from './fields.js';
+import { type Fail, RATE_TOLERANCE, within } from './fields.js';
+import type { Motion } from './motion/motion.js';
 import { type Layout, layOut } from './observation/layout.js';
 import { bindTerms } from './observation/observer.js';
 import type { BundleConfig } from './schema.js';
 import type { BindOptions, Policy, Spaces, World } from './types.js';
-
-/** Lets 30 Hz pass for a time step that was written as 0.0333 s. */
-const RATE_TOLERANCE = 0.005;
 
 /** Equal meanings give equal text, however `policy.yaml` spells them. Logs hold the digest: never change this. */
 function canonical(_key: string, value: unknown): unknown {
@@ -62,7 +60,7 @@ export class BundleSpaces {
     this.#fail = fail;
   }
 
-  bind(world: World, options: BindOptions, actor: () => CopyableActor): Policy {
+  bind(world: World, options: BindOptions, actor: () => CopyableActor, motion?: Motion): Policy {
     const { layout } = this;
     const fail = this.#fail;
     if (this.#rateHz !== 'any' && !(Math.abs(world.rateHz / this.#rateHz - 1) <= RATE_TOLERANCE)) {
@@ -77,7 +75,7 @@ export class BundleSpaces {
       throw new InputError(`no command is named "${stray}"`, { fix: suggest(stray, [...new Set(known)]) });
     return new BoundPolicy({
       layout,
-      readers: bindTerms(layout, world, options, fail),
+      readers: bindTerms(layout, { world, options, motion, fail }),
       mapping: new ActionMapping(this.action, world, within(fail, 'action')),
       gains: this.actuation.bind(world.robot.action, world.robot.simulated),
       costLimits: world.costs.map(({ limit }) => limit),

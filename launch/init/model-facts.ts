@@ -2,7 +2,7 @@
 import type { GraphProto, NodeProto } from 'onnx-buf';
 import { modelFiles } from '../../policies/bundle-files.js';
 import { Model, type Port } from '../../policies/model.js';
-import { readOnnx, sampledValues } from '../../policies/onnx-file.js';
+import { ancestors, makersOf, readOnnx, sampledValues } from '../../policies/onnx-file.js';
 import { readTensor } from '../../policies/tensors.js';
 
 /** The name of the model in a bundle that `belay init` writes. */
@@ -37,13 +37,6 @@ export function widthOf(port: Port & Pick<OutputFacts, 'values'>): number | unde
   if (port.values) return port.values.length;
   if (typeof port.shape.at(-1) === 'string') return undefined;
   return port.shape.reduce<number>((all, size) => all * (typeof size === 'number' ? size : 1), 1);
-}
-
-/** The nodes that a value is computed by, nearest first. */
-function ancestors(name: string, makers: Map<string, NodeProto>): NodeProto[] {
-  const found = new Set([makers.get(name)]);
-  for (const node of found) for (const input of node?.input ?? []) found.add(makers.get(input));
-  return [...found].filter((node) => node !== undefined);
 }
 
 function choicesOf(nodes: NodeProto[], graph: GraphProto): number | undefined {
@@ -92,7 +85,7 @@ export async function readModelFacts(file: string): Promise<ModelFacts> {
   const results = runOnZeros(model);
   model.close();
   const sampled = sampledValues(file);
-  const makers = new Map(graph.node.flatMap((node) => node.output.filter(Boolean).map((name) => [name, node])));
+  const makers = makersOf(graph);
   const outputs = [...new Map(model.outputs.map((port) => [port.name, port])).values()].map((port) => {
     const choices = choicesOf(ancestors(port.name, makers), graph);
     return { ...port, values: results.get(port.name), sampled: sampled.has(port.name), choices };

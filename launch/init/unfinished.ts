@@ -54,6 +54,8 @@ async function takeWidthsFromModel(data: Fields, files: BundleFiles, fail: Fail)
 /** Fills in, in memory, what acting does not depend on. Returns what had to be assumed beyond that. */
 async function fillForActing(data: Fields, files: BundleFiles, fail: Fail): Promise<string[]> {
   const assumed: string[] = [];
+  data.motion = undefined;
+  data.review = undefined;
   if (data.rateHz === TODO) data.rateHz = 'any';
   if (data.normalizer === TODO) {
     data.normalizer = 'none';

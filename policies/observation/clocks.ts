@@ -1,9 +1,9 @@
 /** Terms that count an episode's steps, so that they are the same in real time and in lockstep. */
 import { z } from 'zod';
-import { label, within } from '../fields.js';
+import { expand, label, perElement, within } from '../fields.js';
 import { stepsSinceReset } from '../steps.js';
 import { commandReader } from './signals.js';
-import { defineTerm, type TermTick, termFields } from './term.js';
+import { defineTerm, type TermContext, type TermTick, termFields } from './term.js';
 
 export const step = defineTerm({
   schema: z.strictObject({
@@ -25,6 +25,21 @@ const WAVES = {
   fraction: (cycles: number) => cycles - Math.floor(cycles),
 };
 
+const smallCommand = { command: label, norm: z.number().positive() };
+
+function isSmall({ command, norm }: { command: string; norm: number }, context: TermContext) {
+  const { world, options } = context;
+  const size = world.commands.find(({ name }) => name === command)?.size ?? options.commands?.[command]?.length;
+  const read = commandReader({ command, size }, context);
+  const values = new Float64Array(size ?? 0);
+  return (tick: TermTick) => {
+    read(tick, values);
+    let squares = 0;
+    for (let i = 0; i < values.length; i++) squares += values[i] ** 2;
+    return squares < norm ** 2;
+  };
+}
+
 export const phase = defineTerm({
   schema: z.strictObject({
     type: z.literal('phase'),
@@ -34,34 +49,41 @@ export const phase = defineTerm({
       .min(1)
       .describe('What is given of the phase, in order. Each wave is given for every shift before the next wave'),
     shifts: z.array(z.number()).min(1).default([0]).describe('Phase at the first tick, in cycles, such as one a leg'),
-    zeroBelow: z
-      .strictObject({ command: label, norm: z.number().positive() })
+    standstill: z
+      .strictObject({
+        ...smallCommand,
+        value: perElement.default(0).describe('What the term gives then: one number, or one for each element'),
+        restart: z.boolean().default(false).describe('The cycle begins again when the command grows'),
+      })
       .optional()
-      .describe('All zeros while the length of this command is below norm, as gaits that can stand still have it'),
+      .describe('For gaits that stand still while the length of a command is below norm'),
+    zeroBelow: z.strictObject(smallCommand).optional().describe('A standstill whose value is 0'),
     ...termFields,
   }),
-  size: ({ waves, shifts }) => waves.length * shifts.length,
-  bind({ periodS, waves, shifts, zeroBelow }, context) {
-    const { world, options } = context;
-    const stepsPerCycle = periodS * world.rateHz;
-    let standing: (tick: TermTick) => boolean = () => false;
-    if (zeroBelow) {
-      const { command, norm } = zeroBelow;
-      const size = world.commands.find(({ name }) => name === command)?.size ?? options.commands?.[command]?.length;
-      const read = commandReader({ command, size }, { ...context, fail: within(context.fail, 'zeroBelow') });
-      const values = new Float64Array(size ?? 0);
-      standing = (tick) => {
-        read(tick, values);
-        let squares = 0;
-        for (let i = 0; i < values.length; i++) squares += values[i] ** 2;
-        return squares < norm ** 2;
-      };
-    }
-    return (tick, out) => {
-      const still = standing(tick);
+  size({ waves, shifts, standstill, zeroBelow }, _, fail) {
+    if (standstill && zeroBelow) throw fail(['zeroBelow'], 'is given with standstill', 'Keep one of them');
+    return expand(standstill?.value ?? 0, waves.length * shifts.length, within(fail, 'standstill', 'value')).length;
+  },
+  /** The step at which the cycle began. */
+  stateSize: 1,
+  bind({ periodS, waves, shifts, standstill, zeroBelow }, context) {
+    const stepsPerCycle = periodS * context.world.rateHz;
+    const small = standstill ?? zeroBelow;
+    const fail = within(context.fail, standstill ? 'standstill' : 'zeroBelow');
+    const standing = small ? isSmall(small, { ...context, fail }) : () => false;
+    const value = expand(standstill?.value ?? 0, waves.length * shifts.length, fail);
+    const restart = standstill?.restart;
+    return (tick, out, state) => {
+      const step = stepsSinceReset(tick.input);
+      if (tick.first) state[0] = 0;
+      if (standing(tick)) {
+        if (restart) state[0] = step + 1;
+        out.set(value);
+        return;
+      }
       for (let i = 0; i < out.length; i++) {
         const wave = WAVES[waves[Math.floor(i / shifts.length)]];
-        out[i] = still ? 0 : wave(stepsSinceReset(tick.input) / stepsPerCycle + shifts[i % shifts.length]);
+        out[i] = wave((step - state[0]) / stepsPerCycle + shifts[i % shifts.length]);
       }
     };
   },

@@ -1,12 +1,11 @@
-import { clip, type Fail, within } from '../fields.js';
-import type { BindOptions, World } from '../types.js';
+import { clip, within } from '../fields.js';
 import type { Layout } from './layout.js';
 import { termDefinition } from './registry.js';
-import type { TermReader, TermTick } from './term.js';
+import type { TermContext, TermReader, TermTick } from './term.js';
 
-export function bindTerms(layout: Layout, world: World, options: BindOptions, fail: Fail): TermReader[] {
+export function bindTerms(layout: Layout, context: TermContext): TermReader[] {
   return layout.terms.map(({ config }, i) =>
-    termDefinition(config).bind(config, { world, options, fail: within(fail, 'observation', i) }),
+    termDefinition(config).bind(config, { ...context, fail: within(context.fail, 'observation', i) }),
   );
 }
 
@@ -17,17 +16,22 @@ export class Observer {
   readonly #readers: readonly TermReader[];
   readonly #raw: Float64Array;
   readonly #rawByTerm: Float64Array[];
+  readonly #stateByTerm: Float64Array[];
 
   constructor(layout: Layout, readers: readonly TermReader[]) {
     this.#layout = layout;
     this.#readers = readers;
     this.observation = new Float32Array(layout.size);
-    this.#raw = new Float64Array(layout.terms.reduce((sum, { size }) => sum + size, 0));
+    const values = layout.terms.map(({ size }) => size);
+    const states = layout.terms.map(({ config }) => termDefinition(config).stateSize ?? 0);
+    this.#raw = new Float64Array([...values, ...states].reduce((sum, size) => sum + size, 0));
     let end = 0;
-    this.#rawByTerm = layout.terms.map(({ size }) => {
+    const take = (size: number) => {
       end += size;
       return this.#raw.subarray(end - size, end);
-    });
+    };
+    this.#rawByTerm = values.map(take);
+    this.#stateByTerm = states.map(take);
   }
 
   update(tick: TermTick): void {
@@ -38,7 +42,7 @@ export class Observer {
       const { size, starts, offset, low, high, scale } = terms[t];
       const raw = this.#rawByTerm[t];
       const now = starts[0];
-      this.#readers[t](tick, raw);
+      this.#readers[t](tick, raw, this.#stateByTerm[t]);
       for (let age = starts.length - 1; age > 0; age--) {
         observation.copyWithin(starts[age], starts[age - 1], starts[age - 1] + size);
       }

@@ -4,13 +4,16 @@ import { within } from '../fields.js';
 import { defineTerm, findSignal, signalName, type TermContext, termFields } from './term.js';
 
 const order = z.enum(['wxyz', 'xyzw']);
-const source = {
+export const quaternionSource = {
   signal: signalName,
   signalOrder: order.optional().describe("The robot's order. Elements that the robot names w, x, y, z overrule it"),
 };
 
 /** The places of w, x, y and z in a frame. */
-function locateQuaternion(config: z.output<z.ZodObject<typeof source>>, { world, fail }: TermContext): number[] {
+export function locateQuaternion(
+  config: z.output<z.ZodObject<typeof quaternionSource>>,
+  { world, fail }: TermContext,
+): number[] {
   const signal = findSignal(world, config.signal, within(fail, 'signal'));
   if (signal.size !== 4) throw fail(['signal'], `"${signal.name}" has ${signal.size} elements; a quaternion has 4`);
   const named = signal.elements?.map((name) => name.slice(-1).toLowerCase());
@@ -23,7 +26,7 @@ function locateQuaternion(config: z.output<z.ZodObject<typeof source>>, { world,
 }
 
 export const projectedGravity = defineTerm({
-  schema: z.strictObject({ type: z.literal('projectedGravity'), ...source, ...termFields }),
+  schema: z.strictObject({ type: z.literal('projectedGravity'), ...quaternionSource, ...termFields }),
   size: () => 3,
   bind(config, context) {
     const [atW, atX, atY, atZ] = locateQuaternion(config, context);
@@ -44,7 +47,7 @@ export const projectedGravity = defineTerm({
 export const quaternion = defineTerm({
   schema: z.strictObject({
     type: z.literal('quaternion'),
-    ...source,
+    ...quaternionSource,
     order: order.describe('The order that the policy was trained on'),
     positiveW: z.boolean().default(false).describe('Of q and -q, take the one whose w is not negative'),
     ...termFields,

@@ -5,6 +5,7 @@ import { image } from './image.js';
 import { projectedGravity, quaternion } from './orientation.js';
 import { command, constant, previousAction, signal } from './signals.js';
 import type { TermDefinition } from './term.js';
+import { motionFrame, motionJoints, motionOrientation, motionPosition } from './tracking.js';
 
 const TERMS = {
   signal,
@@ -15,6 +16,10 @@ const TERMS = {
   quaternion,
   phase,
   step,
+  motionJoints,
+  motionOrientation,
+  motionPosition,
+  motionFrame,
   image,
   remainingBudget,
   saute,

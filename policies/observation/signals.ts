@@ -10,7 +10,7 @@ import {
   locate,
   signalName,
   type TermContext,
-  type TermReader,
+  type TermTick,
   termFields,
 } from './term.js';
 
@@ -88,7 +88,10 @@ export const signal = defineTerm({
 });
 
 /** Reads an operator's command, or the fixed value that the binding puts in its place. */
-export function commandReader(config: Selection & { command: string }, context: TermContext): TermReader {
+export function commandReader(
+  config: Selection & { command: string },
+  context: TermContext,
+): (tick: TermTick, out: Float64Array) => void {
   const { world, options, fail } = context;
   const name = config.command;
   const fixed = options.commands?.[name];

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import type { Signal } from '../../adapters/types.js';
 import { suggest } from '../../input/suggest.js';
 import { count, type Fail, intervals, label, perElement } from '../fields.js';
+import type { Motion } from '../motion/motion.js';
 import type { BindOptions, PolicyInput, World } from '../types.js';
 
 /** What every term accepts. The value is `clip(x - offset) * scale`, the order of Isaac Lab and mjlab. */
@@ -22,12 +23,13 @@ export interface TermTick {
   previousAction: Float64Array;
 }
 
-/** Writes one tick's raw value. `out` still holds the last one: that is a term's only state, and forks copy it. */
-export type TermReader = (tick: TermTick, out: Float64Array) => void;
+/** Writes one tick's raw value. `out` still holds the last one. It and `state` are all a term keeps: forks copy them. */
+export type TermReader = (tick: TermTick, out: Float64Array, state: Float64Array) => void;
 
 export interface TermContext {
   world: World;
   options: BindOptions;
+  motion: Motion | undefined;
   fail: Fail;
 }
 
@@ -35,6 +37,8 @@ export interface TermDefinition<Schema extends z.ZodObject = z.ZodObject> {
   schema: Schema;
   /** The width of one tick's value, known without a robot. */
   size(config: z.output<Schema>, actionSize: number, fail: Fail): number;
+  /** How many numbers it keeps besides its value. They are not cleared at a reset. */
+  stateSize?: number;
   /** Turns a short list under `offset` or `scale` into one number for each element. */
   spread?(config: z.output<Schema>, values: number[]): number[];
   bind(config: z.output<Schema>, context: TermContext): TermReader;

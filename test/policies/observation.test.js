@@ -166,6 +166,20 @@ test('a phase clock follows the steps, and stops while the command is small', as
   expect(largestGap(see([], { commands: [0.08, 0.08] }), [r, -r, r, -r, 0.125, 0.625])).toBeLessThan(1e-6);
 });
 
+test.each([
+  [false, [0.375, 0.875]],
+  [true, [0, 0.5]],
+])('a phase has its own value at standstill, and restart is %s', async (restart, afterwards) => {
+  const standstill = { command: 'v', norm: 0.1, value: [-1, 2], restart };
+  const term = { type: 'phase', periodS: 0.16, waves: ['fraction'], shifts: [0, 0.5], standstill };
+  const { see } = drive(await observing(2, [term]), world({}, { commands: { v: 1 } }));
+  const seen = [1, 1, 0, 1].map((v) => see([], { commands: [v] }));
+  expect(seen).toEqual([[0, 0.5], [0.125, 0.625], [-1, 2], afterwards]);
+  await expect(observing(1, [{ ...term, shifts: [0] }])).rejects.toThrow(
+    /standstill\.value: has 2 numbers; expected 1/,
+  );
+});
+
 describe('budgets', () => {
   const costs = [
     { name: 'heat', limit: Infinity },
