@@ -4,6 +4,7 @@ import type { Command } from 'commander';
 import { InputError, messageOf } from '../../input/errors.js';
 import { copyFiles, MANIFEST } from '../../policies/bundle-files.js';
 import { TODO } from '../init/commented-yaml.js';
+import type { Draft } from '../init/draft.js';
 import { launchText } from '../init/launch-text.js';
 import { manifestText, recognise } from '../init/recognise.js';
 import { readScene } from '../init/scene.js';
@@ -13,6 +14,8 @@ interface Options {
   out?: string;
   deploy?: string;
   joints?: string[];
+  simJoints?: string[];
+  motion?: string;
   scene?: string;
   json?: boolean;
 }
@@ -24,16 +27,30 @@ function refuseToOverwrite(folder: string): void {
   }
 }
 
+function refuseUnused({ joints, simJoints, motion }: Options, { usedOptions = [], files }: Draft): void {
+  if (joints && !usedOptions.includes('joints')) {
+    const fix = 'Give --deploy, or for an env.yaml alone --sim-joints';
+    throw new InputError("orders the joints by a deploy.yaml or rl_sar's config.yaml, and there is none", {
+      field: '--joints',
+      fix,
+    });
+  }
+  if (simJoints && !usedOptions.includes('simJoints')) {
+    const fix = "Keep the run's params folder beside the model's";
+    throw new InputError('names the joints of an env.yaml, and there is none', { field: '--sim-joints', fix });
+  }
+  if (motion && files.size === 0) {
+    throw new InputError('is for a tracking task, and no term is known to read a motion', { field: '--motion' });
+  }
+}
+
+const splitNames = (text: string) => text.split(',').map((name) => name.trim());
+
 async function init(model: string, options: Options): Promise<void> {
   const scene = options.scene === undefined ? undefined : await readScene(options.scene);
   const recognition = await recognise(model, { ...options, sceneJoints: scene?.actuators });
-  const { facts, exporter, draft } = recognition;
-  if (options.joints && !draft.usedJoints) {
-    throw new InputError('orders the joints by a deploy.yaml, and there is none', {
-      field: '--joints',
-      fix: 'Give --deploy',
-    });
-  }
+  const { facts, exporter, draft, review } = recognition;
+  refuseUnused(options, draft);
   const folder = resolve(options.out ?? basename(model, extname(model)));
   const name = /[\p{L}\p{N}].{0,63}/u.exec(basename(folder).replace(/[^\p{L}\p{N}_.-]/gu, '-'))?.[0] ?? 'policy';
   const bundle = join(folder, 'bundle');
@@ -41,17 +58,18 @@ async function init(model: string, options: Options): Promise<void> {
   const texts = { [join(bundle, MANIFEST)]: manifestText(recognition, name), [launch]: launchText(draft, name, scene) };
   try {
     refuseToOverwrite(folder);
-    copyFiles(facts.files, bundle);
+    copyFiles(new Map([...facts.files, ...draft.files]), bundle);
     for (const [file, text] of Object.entries(texts)) writeFileSync(file, text);
   } catch (error) {
     throw error instanceof InputError ? error : new InputError(messageOf(error), { field: '--out' });
   }
 
   for (const doubt of draft.doubts) log.warn(doubt);
+  for (const what of Object.keys(review)) log.warn(`Left under review in ${MANIFEST}: ${JSON.stringify(what)}`);
   const written = Object.entries(texts).map(([file, text]) => ({ file, toFillIn: text.split(TODO).length - 1 }));
   printResult(
     options.json,
-    { exporter: exporter.id, bundle, launch, written, doubts: draft.doubts },
+    { exporter: exporter.id, bundle, launch, written, doubts: draft.doubts, review },
     [
       `The model is from ${exporter.title}. Wrote:`,
       ...written.map(({ file, toFillIn }) => `  ${file} (${toFillIn} ${TODO})`),
@@ -66,9 +84,13 @@ export function define(command: Command): void {
     .argument('<model>', 'an ONNX file')
     .option('--out <folder>', "a new or empty folder (default: the model's name)")
     .option('--deploy <file>', "Unitree's deploy.yaml, if it is not beside the model or in ../params")
-    .option('--joints <names>', "with a deploy.yaml: the robot's joints in its SDK's order, joined by commas", (text) =>
-      text.split(',').map((name) => name.trim()),
+    .option(
+      '--joints <names>',
+      "with a deploy.yaml: the robot's joints in its SDK's order, joined by commas",
+      splitNames,
     )
+    .option('--sim-joints <names>', "with an env.yaml: the joints in the order of training's simulator", splitNames)
+    .option('--motion <file>', "a tracking task's reference motion, as .npz or .csv")
     .option('--scene <file>', 'an MJCF scene for the launch file to run the policy in')
     .option('--json', 'print the result as JSON')
     .action(init);

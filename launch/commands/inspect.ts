@@ -18,8 +18,9 @@ function section(title: string, lines: string[]): string[] {
 const portLine = ({ name, type, shape }: Port) => `${name}  ${type} [${shape.join(', ')}]`;
 
 async function inspectModel(file: string, deploy: string | undefined): Promise<[object, string[]]> {
-  const { facts, exporter, evidence, draft } = await recognise(file, { deploy });
-  const { producer, opset, parameters, inputs, metadata, normalizes } = facts;
+  const { facts, exporter, evidence, draft, review } = await recognise(file, { deploy });
+  const { producer, opset, parameters, inputs, metadata, normalized } = facts;
+  const normalizes = normalized.length > 0;
   const outputs = facts.outputs.map(({ name, type, shape, sampled }) => ({ name, type, shape, sampled }));
   const externalWeights = [...facts.files.keys()].slice(1);
   const { remarks, doubts } = draft;
@@ -33,15 +34,19 @@ async function inspectModel(file: string, deploy: string | undefined): Promise<[
       inputs,
       outputs,
       normalizes,
+      normalized,
       externalWeights,
       metadata,
       remarks,
       doubts,
+      review,
     },
     [
       shown(`From ${exporter.title}: ${evidence}.`),
       shown(`Written by ${producer || 'an unnamed program'}, opset ${opset}, ${parameters} parameters.`),
-      `The graph ${normalizes ? 'begins' : 'does not begin'} with a normaliser.`,
+      shown(
+        `The graph ${normalizes ? `begins with a normaliser of ${normalized.join(', ')}` : 'does not begin with a normaliser'}.`,
+      ),
       ...section('Inputs', inputs.map(portLine)),
       ...section(
         'Outputs',
@@ -54,6 +59,10 @@ async function inspectModel(file: string, deploy: string | undefined): Promise<[
       ),
       ...section('Remarks', remarks),
       ...section('To check', doubts),
+      ...section(
+        'To review',
+        Object.entries(review).map(([what, text]) => `${what}: ${text}`),
+      ),
     ],
   ];
 }

@@ -2,8 +2,9 @@
 import type { Port } from '../../policies/model.js';
 import { noted, TODO, todo } from './commented-yaml.js';
 import { MODEL_NAME, type ModelFacts, type OutputFacts, widthOf } from './model-facts.js';
+import type { Fields, Sources } from './sources.js';
 
-export type Fields = Record<string, unknown>;
+export type { Fields };
 
 export interface Draft {
   rateHz: unknown;
@@ -14,14 +15,18 @@ export interface Draft {
   action: Fields;
   observation: unknown[];
   history?: unknown;
+  motion?: unknown;
+  chunk?: unknown;
+  /** Files to copy besides the model's, by their names in the bundle. */
+  files: Map<string, string>;
   /** The operator's commands that the terms read, with their widths and any ranges of training. */
-  commands: Record<string, { size?: number; low?: number[]; high?: number[] }>;
+  commands: Record<string, { size?: number; low?: (number | null)[]; high?: (number | null)[] }>;
   /** Where to find what the file does not tell. */
   remarks: string[];
   /** What the file tells but should not be believed unchecked. */
   doubts: string[];
-  /** Set once `InitOptions.joints` has been put to use. */
-  usedJoints?: boolean;
+  /** The lists of joints that had something to be applied to. */
+  usedOptions?: ('joints' | 'simJoints')[];
 }
 
 export interface InitOptions {
@@ -29,6 +34,10 @@ export interface InitOptions {
   deploy?: string;
   /** The robot's joints in the order of its SDK. */
   joints?: string[];
+  /** The joints in the order of the simulator of training. */
+  simJoints?: string[];
+  /** A tracking task's reference motion. */
+  motion?: string;
   /** The actuators of `--scene`, which stand in for `joints`. */
   sceneJoints?: string[];
   /** Reads no file that merely lies beside the model. */
@@ -39,8 +48,8 @@ export interface Exporter {
   id: string;
   title: string;
   /** Why the model is taken to be this exporter's, or undefined. */
-  recognise(facts: ModelFacts): string | undefined;
-  draft(facts: ModelFacts, options: InitOptions): Draft;
+  recognise(facts: ModelFacts, options: InitOptions): string | undefined;
+  draft(facts: ModelFacts, options: InitOptions, sources: Sources): Draft;
 }
 
 export const named = <Item extends Port>(ports: Item[], name: string) => ports.find((port) => port.name === name);
@@ -66,12 +75,12 @@ export function signalTerm(name: string, size: number | undefined, what: string)
 }
 
 /** A term for a whole input. The smallest dimension of an image, if it is first or last, holds its channels. */
-function termForPort(port: Port, name: string): unknown {
+function termForPort(port: Port, name: string, history: unknown): unknown {
   const dims = port.shape.slice(1);
   const [first, last] = [dims[0], dims[2]].map(Number);
   if (dims.length !== 3 || dims.some((size) => typeof size === 'string') || first === last) {
     return noted(
-      signalTerm(name, widthOf(port), `input "${port.name}"`),
+      { ...signalTerm(name, widthOf(port), `input "${port.name}"`), history },
       'Split this into several terms, in the order of training, if the robot reports it as several signals.',
     );
   }
@@ -86,16 +95,44 @@ function termForPort(port: Port, name: string): unknown {
     channels: noted(new Array(depth).fill(TODO), "The camera's channels: 0, 1, 2 keeps RGB and 2, 1, 0 swaps BGR."),
     resize: todo('nearest, bilinear or area. Delete it if the camera has this size already.'),
     scale: todo('0.00392156862745098 if the graph takes 0 to 1, and 1 if it takes 0 to 255.'),
+    history,
   };
 }
 
-function actionNames(size: number | undefined): Fields {
+function actionNames(size: number | undefined, shape?: Port['shape']): Fields {
   const names = todo("The robot's name for each element of the action, in the policy's order.", 'joints');
-  return { names, size: size ?? todo('How many elements the action has.') };
+  return {
+    names,
+    size: size ?? todo(`How many elements the action has.${shape ? ` The output's shape is [${shape}].` : ''}`),
+  };
 }
 
 export const actionClip = () =>
   todo('[low, high] if training clipped the action before it was scaled, else [null, null].');
+
+/** The steps and the width of one, if an output holds the actions of several steps. */
+function chunkOf(output: OutputFacts): { length: number; size: number } | undefined {
+  const [length, size] = (output.dims ?? output.shape).slice(-2);
+  if (typeof length !== 'number' || typeof size !== 'number' || !output.type.startsWith('float')) return undefined;
+  return length > 1 && length * size === widthOf(output) ? { length, size } : undefined;
+}
+
+/** How many elements one step's action has. Undefined if the output's shape has no one reading. */
+export function actionSizeOf(output: OutputFacts | undefined): number | undefined {
+  if (!output) return undefined;
+  const axes = (output.dims ?? output.shape).filter((size) => typeof size === 'number' && size > 1);
+  return chunkOf(output)?.size ?? (axes.length > 1 ? undefined : widthOf(output));
+}
+
+function draftChunk(output: OutputFacts): unknown {
+  const chunk = chunkOf(output);
+  if (!chunk) return undefined;
+  const skip = todo(
+    'How many of them are for steps before the observation: 0, or n_obs_steps - 1 of a diffusion policy.',
+  );
+  const what = `The output's shape [${output.shape}] is read as ${chunk.length} steps of ${chunk.size} elements.`;
+  return noted({ length: chunk.length, skip }, `${what} Add every or temporalEnsemble as in the trainer's evaluation.`);
+}
 
 /** The head and the action for an output that is known to be the action. */
 function actionFrom(facts: ModelFacts, output: OutputFacts): Pick<Draft, 'head' | 'action'> {
@@ -103,7 +140,7 @@ function actionFrom(facts: ModelFacts, output: OutputFacts): Pick<Draft, 'head' 
     type: output.sampled ? 'sampledInGraph' : 'deterministic',
     output: facts.outputs.length > 1 ? output.name : undefined,
   };
-  const names = actionNames(widthOf(output));
+  const names = actionNames(actionSizeOf(output), output.shape);
   if (!output.type.startsWith('float')) {
     return { head, action: { ...names, choices: output.choices ?? todo('How many choices each element has.') } };
   }
@@ -116,10 +153,29 @@ const HEADS =
   '{type: categorical, logits: OUTPUT, sample: false} or ' +
   '{type: gaussian, mean: OUTPUT, logStd: OUTPUT, squash: tanh, sample: false}.';
 
+/** What an exporter has found out about the inputs that it has wired itself. It says nothing of any other input. */
+interface Known {
+  terms?: Fields[];
+  /** These inputs are known to need no normaliser outside the graph. */
+  unnormalized?: { inputs: string[]; why: string };
+  hasHistory?: boolean;
+}
+
+function normalizerOf({ normalized }: ModelFacts, observed: string[], { unnormalized }: Known): unknown {
+  const open = observed.filter((name) => !normalized.includes(name) && !unnormalized?.inputs.includes(name));
+  if (open.length === 0) return noted('none', unnormalized?.why ?? 'The graph begins with a normaliser of its own.');
+  const question = 'none, or {mean: [...], std: [...]} if the trainer normalised';
+  if (open.length === observed.length) return todo(`${question} observations. The graph does not.`);
+  return todo(
+    `${question} ${open.map((name) => `"${name}"`).join(', ')}, which the graph does not. List those terms under terms.`,
+  );
+}
+
 /** `output` is the action, where an exporter's convention says so. `fed` are the inputs that it has wired itself. */
-export function baseDraft(facts: ModelFacts, output?: OutputFacts, fed: Fields = {}): Draft {
+export function baseDraft(facts: ModelFacts, output?: OutputFacts, fed: Fields = {}, known: Known = {}): Draft {
   const inputs: Fields = {};
-  const observation: unknown[] = [];
+  const observation: unknown[] = [...(known.terms ?? [])];
+  const observed = known.terms?.length ? Object.keys(fed) : [];
   const states = new Set<OutputFacts>();
   for (const port of facts.inputs) {
     const state = stateOutput(facts, port);
@@ -132,7 +188,9 @@ export function baseDraft(facts: ModelFacts, output?: OutputFacts, fed: Fields =
       inputs[port.name] = todo(`A term's name, or {feedback: ${JSON.stringify(twin.name)}} if it is recurrent state.`);
     } else {
       inputs[port.name] = port.name === 'observation' ? 'state' : port.name;
-      observation.push(termForPort(port, inputs[port.name] as string));
+      const history = known.hasHistory ? todo('How many ticks this input holds. Divide its size by that.') : undefined;
+      observation.push(termForPort(port, inputs[port.name] as string, history));
+      observed.push(port.name);
     }
   }
   if (observation.length === 1) {
@@ -143,17 +201,19 @@ export function baseDraft(facts: ModelFacts, output?: OutputFacts, fed: Fields =
   const chosen =
     output ?? (candidates.length === 1 ? candidates[0] : candidates.find(({ name }) => /^actions?$/.test(name)));
   const { head, action } = actionFrom(facts, chosen ?? candidates[0] ?? facts.outputs[0]);
-  const known = output || (chosen && !chosen.type.startsWith('float'));
+  const certain = output || (chosen && !chosen.type.startsWith('float'));
   const outputs = ` The outputs are ${candidates.map(({ name, shape }) => `"${name}" [${shape}]`).join(', ')}.`;
   return {
     rateHz: todo('The control rate of training, in Hz, or any.'),
     inputs,
-    normalizer: facts.normalizes
-      ? noted('none', 'The graph begins with a normaliser of its own.')
-      : todo('none, or {mean: [...], std: [...]} if the trainer normalised observations. The graph does not.'),
-    head: known ? head : noted({ ...(head as Fields), type: TODO, ...(!chosen && { output: TODO }) }, HEADS + outputs),
+    normalizer: normalizerOf(facts, observed, known),
+    head: certain
+      ? head
+      : noted({ ...(head as Fields), type: TODO, ...(!chosen && { output: TODO }) }, HEADS + outputs),
     action: chosen ? action : { ...action, ...actionNames(undefined) },
     observation,
+    chunk: chosen && draftChunk(chosen),
+    files: new Map(),
     commands: {},
     remarks: [],
     doubts: chosen?.sampled
@@ -163,9 +223,12 @@ export function baseDraft(facts: ModelFacts, output?: OutputFacts, fed: Fields =
 }
 
 /** The fields of `policy.yaml` in the order in which they are written. */
-export function manifestOf(draft: Draft, name: string): Fields {
-  const { inputs, rateHz, normalizer, head, action, observation, history } = draft;
+export function manifestOf(draft: Draft, name: string, questions: Record<string, string>): Fields {
+  const { inputs, rateHz, normalizer, head, action, observation, history, motion, chunk } = draft;
   const whole = `${Object.values(inputs)}` === 'observation';
   const model = whole ? MODEL_NAME : { file: MODEL_NAME, inputs };
-  return { version: 1, name, rateHz, model, normalizer, head, action, observation, history };
+  const asked = Object.entries(questions).map(([what, text]) => [what, todo(text)]);
+  const how = 'Make the bundle do what training did about each of these, then write in its place what you found.';
+  const review = asked.length > 0 ? noted(Object.fromEntries(asked), how) : undefined;
+  return { version: 1, name, rateHz, model, normalizer, head, chunk, action, observation, history, motion, review };
 }

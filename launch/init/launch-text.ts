@@ -33,7 +33,7 @@ export function launchText({ rateHz, action, commands }: Draft, name: string, sc
     maxRatePerS: todo('How fast a command may change, in its units a second.'),
   };
   const asked = Object.entries(commands).map(([command, { size, low, high }]) => {
-    const stands = size && (low ?? []).every((end) => end <= 0) && (high ?? []).every((end) => end >= 0);
+    const stands = size && (low ?? []).every((end) => (end ?? 0) <= 0) && (high ?? []).every((end) => (end ?? 0) >= 0);
     const value = stands ? new Array(size).fill(0) : TODO;
     const range = low && high && [...low, ...high].every(Number.isFinite) ? { low, high } : {};
     return [command, { value, ...range }];

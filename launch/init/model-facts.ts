@@ -2,6 +2,7 @@
 import type { GraphProto, NodeProto } from 'onnx-buf';
 import { modelFiles } from '../../policies/bundle-files.js';
 import { Model, type Port } from '../../policies/model.js';
+import { framesInGraph } from '../../policies/motion/sources.js';
 import { ancestors, makersOf, readOnnx, sampledValues } from '../../policies/onnx-file.js';
 import { readTensor } from '../../policies/tensors.js';
 
@@ -11,10 +12,13 @@ export const MODEL_NAME = 'policy.onnx';
 export interface OutputFacts extends Port {
   /** What it gave for inputs of zeros, if the model ran on them. */
   values?: number[];
+  dims?: number[];
   /** It depends on an operator that draws random numbers. */
   sampled: boolean;
   /** For the index of the largest of several scores, how many there are. */
   choices?: number;
+  /** Its last operator is tanh. */
+  squashed: boolean;
 }
 
 export interface ModelFacts {
@@ -26,10 +30,14 @@ export interface ModelFacts {
   inputs: Port[];
   outputs: OutputFacts[];
   metadata: Record<string, string>;
+  /** As the file has them: an exporter that ran twice leaves each key twice. */
+  metadataEntries: [string, string][];
   weightNames: string[];
   parameters: number;
-  /** The graph begins by subtracting one constant and dividing by, or multiplying with, another. */
-  normalizes: boolean;
+  /** The inputs from which the graph first subtracts one constant, and then divides by or multiplies with another. */
+  normalized: string[];
+  /** It looks up the frames of a reference motion. */
+  holdsMotion: boolean;
 }
 
 /** How many numbers a port holds at a batch of one, if the file tells. */
@@ -46,20 +54,29 @@ function choicesOf(nodes: NodeProto[], graph: GraphProto): number | undefined {
   return bias?.dims.length === 1 ? Number(bias.dims[0]) : undefined;
 }
 
-function normalizes(graph: GraphProto, inputs: Port[], makers: Map<string, NodeProto>): boolean {
+/** Operators that keep every number of their inputs, and change none. */
+const RESHAPING = /^(Identity|Cast|Constant|Reshape|Flatten|Squeeze|Unsqueeze|Transpose|Concat)$/;
+
+function normalizedInputs(graph: GraphProto, inputs: Port[], makers: Map<string, NodeProto>): string[] {
+  const names = inputs.map(({ name }) => name);
   const weightsOnly = (name: string) =>
-    ![name, ...ancestors(name, makers).flatMap(({ input }) => input)].some((each) =>
-      inputs.some((port) => port.name === each),
-    );
-  return graph.node.some(({ opType, input: [centred, divisor] }) => {
+    ![name, ...ancestors(name, makers).flatMap(({ input }) => input)].some((each) => names.includes(each));
+  /** The inputs that reach a value whole. A slice of one does not count. */
+  const wholeIn = (name: string): string[] => {
+    const maker = makers.get(name);
+    if (!maker) return names.includes(name) ? [name] : [];
+    return RESHAPING.test(maker.opType) || maker.opType === 'Clip' ? maker.input.flatMap(wholeIn) : [];
+  };
+  const found = graph.node.flatMap(({ opType, input: [centred, divisor] }) => {
     const centring = makers.get(centred);
-    if (!/^(Div|Mul)$/.test(opType) || centring?.opType !== 'Sub') return false;
-    const early = ancestors(centred, makers).every((node) => !/^(Gemm|MatMul|Conv)$/.test(node.opType));
-    return early && !weightsOnly(centring.input[0]) && weightsOnly(centring.input[1]) && weightsOnly(divisor);
+    if (!/^(Div|Mul)$/.test(opType) || centring?.opType !== 'Sub') return [];
+    const reached = wholeIn(centring.input[0]);
+    return reached.length > 0 && weightsOnly(centring.input[1]) && weightsOnly(divisor) ? reached : [];
   });
+  return names.filter((name) => found.includes(name));
 }
 
-function runOnZeros(model: Model): Map<string, number[]> {
+function runOnZeros(model: Model): Map<string, { values: number[]; dims: number[] }> {
   if (model.inputs.some((port) => (widthOf(port) ?? 1) > 1 << 24)) return new Map();
   try {
     const feeds = Object.fromEntries(model.inputs.map((port) => [port.name, Model.tensor(port)]));
@@ -68,7 +85,7 @@ function runOnZeros(model: Model): Map<string, number[]> {
       Object.entries(results).map(([name, tensor]) => {
         const values = new Float64Array(tensor.data.length);
         readTensor(tensor, values, 0);
-        return [name, [...values]];
+        return [name, { values: [...values], dims: [...tensor.dims] }];
       }),
     );
   } catch {
@@ -87,9 +104,12 @@ export async function readModelFacts(file: string): Promise<ModelFacts> {
   const sampled = sampledValues(file);
   const makers = makersOf(graph);
   const outputs = [...new Map(model.outputs.map((port) => [port.name, port])).values()].map((port) => {
-    const choices = choicesOf(ancestors(port.name, makers), graph);
-    return { ...port, values: results.get(port.name), sampled: sampled.has(port.name), choices };
+    const nodes = ancestors(port.name, makers);
+    const choices = choicesOf(nodes, graph);
+    const squashed = nodes.find(({ opType }) => !RESHAPING.test(opType))?.opType === 'Tanh';
+    return { ...port, ...results.get(port.name), sampled: sampled.has(port.name), choices, squashed };
   });
+  const metadataEntries = proto.metadataProps.map(({ key, value }): [string, string] => [key, value]);
   return {
     file,
     files,
@@ -97,9 +117,11 @@ export async function readModelFacts(file: string): Promise<ModelFacts> {
     opset: Number(proto.opsetImport.find(({ domain }) => domain === '' || domain === 'ai.onnx')?.version ?? 0),
     inputs: model.inputs,
     outputs,
-    metadata: Object.fromEntries(proto.metadataProps.map(({ key, value }) => [key, value])),
+    metadata: Object.fromEntries(metadataEntries),
+    metadataEntries,
     weightNames: graph.initializer.map(({ name }) => name),
     parameters: graph.initializer.reduce((sum, { dims }) => sum + Number(dims.reduce((a, b) => a * b, 1n)), 0),
-    normalizes: normalizes(graph, model.inputs, makers),
+    normalized: normalizedInputs(graph, model.inputs, makers),
+    holdsMotion: framesInGraph(graph) !== undefined,
   };
 }

@@ -56,6 +56,7 @@ async function fillForActing(data: Fields, files: BundleFiles, fail: Fail): Prom
   const assumed: string[] = [];
   data.motion = undefined;
   data.review = undefined;
+  if (isFields(data.chunk) && data.chunk.skip === TODO) data.chunk = { length: data.chunk.length };
   if (data.rateHz === TODO) data.rateHz = 'any';
   if (data.normalizer === TODO) {
     data.normalizer = 'none';

@@ -1,33 +1,10 @@
 /** Each model here has the ports that its exporter writes. What `init` drafts for it is filled in, loaded and run. */
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { parse } from 'yaml';
-import { manifestText, recognise } from '../../launch/init/recognise.js';
 import { openForActing } from '../../launch/init/unfinished.js';
 import { loadBundle } from '../../policies/bundle.js';
 import { constant, linearModel, node, onnx, port, TYPES } from '../models.js';
 import { drive, identity, world } from '../policies/world.js';
-import { scratch } from '../support.js';
-
-async function draft(model, files, options) {
-  const file = join(scratch({ 'exported/model.onnx': model, ...files }), 'exported/model.onnx');
-  const recognition = await recognise(file, options);
-  const text = manifestText(recognition, 'test');
-  const write = (manifest) => scratch({ 'policy.yaml': manifest, 'policy.onnx': readFileSync(file) });
-  return {
-    file,
-    id: recognition.exporter.id,
-    doubts: recognition.draft.doubts.join('\n'),
-    config: parse(text),
-    unfilled: () => write(text),
-    /** Replaces the placeholders, in order, by `answers`. */
-    fill(...answers) {
-      expect(text.split('TODO').length - 1).toBe(answers.length);
-      return loadBundle({ bundle: write(text.replaceAll('TODO', () => JSON.stringify(answers.shift()))) });
-    },
-  };
-}
+import { draft } from './drafts.js';
 
 async function actBare(path, ...observations) {
   const actor = (await openForActing({ bundle: path })).bundle.actor();
@@ -59,6 +36,7 @@ describe('d3rlpy', () => {
         nodes: [node('ReduceMax', ['action'], 'output_0', { axes: [0], keepdims: 0 })],
       }),
     );
+    expect(found.doubts).toMatch(/first 2 steps this export acts otherwise than d3rlpy's own wrapper/);
     const { see } = drive(await found.fill(50, ['a'], 1, 0, 'x', 100, 0.5, [0, 1000]), world({ x: 2 }));
     see([1, 2]);
     expect(see([3, 4], { previousCommand: [7], reward: 10 })).toEqual([0, 0, 1, 2, 3, 4, 0, 7, 0, 0, 50, 45, 0, 1, 2]);
@@ -84,6 +62,12 @@ describe('Stable-Baselines3', () => {
     expect(found.id).toBe('stable-baselines3');
     expect(found.config).toMatchObject({ normalizer: 'TODO', head: { output: '22' }, action: { clip: 'TODO' } });
     expect(await actBare(found.file, [1, 2])).toEqual([[1, 2]]);
+  });
+
+  test('a PPO with squash_output is rescaled, not clipped to the action space', async () => {
+    const found = await draft(layer('action_net.weight', [port('23', [1, 2])], [node('Tanh', ['22'], '23')]));
+    expect(found.config).toMatchObject({ head: { type: 'deterministic' }, action: { clip: [-1, 1], scale: 'TODO' } });
+    expect(found.text).toContain('(high - low) / 2');
   });
 
   test("SAC's range is asked for, and a lone output of PPO's is not taken for the action", async () => {
@@ -145,155 +129,56 @@ describe('Unity ML-Agents', () => {
   });
 });
 
-describe('mjlab', () => {
-  const metadata = {
-    joint_names: 'hip,knee',
-    default_joint_pos: '0.100,-0.800',
-    joint_stiffness: '40.000,60.000',
-    joint_damping: '2.000,2.000',
-    command_names: 'twist',
-    observation_names: 'joint_pos,actions,command',
-    observation_terms_scale: '1.000,0.500;2.000,1.000',
-    observation_terms_clip: '-inf;1.000,-inf;inf,-inf;inf',
-    observation_terms_history_length: '2.000,0.000,0.000',
-    action_scale: '0.250',
-  };
-  const task = (change, width = 9, actions = 2) =>
-    draft(linearModel(identity(width).slice(0, actions), undefined, { metadata: { ...metadata, ...change } }));
+describe('any exporter', () => {
+  const shaped = (shape) =>
+    draft(
+      onnx({
+        inputs: [port('x', [1, shape.reduce((a, b) => a * b)])],
+        outputs: [port('y', shape)],
+        constants: [constant('shape', [shape.length], shape, 'int64')],
+        nodes: [node('Reshape', ['x', 'shape'], 'y')],
+      }),
+    );
 
-  test('the metadata gives joints, pose, gains, scales, clips and history', async () => {
-    const found = await task({});
-    expect(found.config.action.gains).toEqual({ kp: [40, 60], kd: 2 });
-    const place = world({ q: ['knee', 'hip'] }, { joints: ['knee', 'hip'], commands: { twist: 3 } });
-    const { see } = drive(await found.fill(50, [null, null], 'q'), place);
-    see([0.2, 0.6], { commands: [0, 0, 0] });
-    expect(see([9, 0.1], { commands: [1, 2, 3], previousCommand: [-0.55, 1.1] })).toEqual([
-      0.5, 1, 0, 1, 2, 2, 1, 2, 3,
-    ]);
+  test('an output of several steps is a chunk, not as many actuators', async () => {
+    const found = await shaped([1, 5, 2]);
+    expect(found.config).toMatchObject({ chunk: { length: 5, skip: 'TODO' }, action: { size: 2 } });
+    const answers = { rateHz: 50, normalizer: 'none', type: 'deterministic', skip: 0, names: ['a', 'b'], signal: 'x' };
+    const bundle = await found.answer({ ...answers, clip: [null, null], scale: 1, offset: 0 });
+    expect([bundle.spaces.actionNames, bundle.chunks.steps]).toEqual([['a', 'b'], 5]);
+    expect((await shaped([1, 1, 2])).config).not.toHaveProperty('chunk');
+    expect((await shaped([1, 3, 5, 2])).text).toMatch(/shape is \[1,3,5,2\]\.\n *size: TODO/);
   });
 
   test.each([
-    [
-      "a torque motor's gains",
-      [{ joint_stiffness: '1.000,1.000', joint_damping: '-0.000,-0.000' }],
-      /is a placeholder/,
-      { action: { gains: { kp: 'TODO', kd: 'TODO' } } },
-    ],
-    [
-      'gains for fewer joints',
-      [{ joint_stiffness: '1.000' }],
-      /has 1 entries, not 2/,
-      { action: { gains: { kp: 'TODO', kd: 2 } } },
-    ],
-    ['an unreadable scale', [{ action_scale: 'None' }], /cannot be read/, { action: { scale: 'TODO' } }],
-    ['terms that do not add up', [{}, 18], /make 9 numbers, but the model takes 18/, { history: 'TODO' }],
-    [
-      'joints that are not all driven',
-      [{ observation_terms_scale: '1,1,1' }, 8, 1],
-      /lists 2 joints/,
-      { action: { names: 'TODO' } },
-    ],
-  ])('%s are flagged, and the model still acts', async (_, change, doubt, config) => {
-    const found = await task(...change);
-    expect(found.doubts).toMatch(doubt);
-    expect(found.config).toMatchObject(config);
-    expect((await actBare(found.unfilled(), new Array(change[1] ?? 9).fill(3)))[0][0]).toBe(3);
-  });
-
-  test('a tracking task gets its clock, and terms of its own are left to fill in', async () => {
-    const change = {
-      command_names: 'motion',
-      observation_names: 'command,motion_anchor_ori_b,actions',
-      observation_terms_scale: '1,1,1',
-    };
+    ['both inputs', ['a', 'b'], 'none'],
+    ['one input', ['a'], 'TODO'],
+    ['one input and a part of the other', ['a', 'part'], 'TODO'],
+  ])('a normaliser on %s gives normalizer: %s', async (_, normalized, normalizer) => {
+    const ends = ['a', 'b'].map((name, i) => (normalized[i] ? `${normalized[i]}2` : name));
     const found = await draft(
       onnx({
-        inputs: [port('obs', [1, 12]), port('time_step', [1, 1])],
-        outputs: [port('actions', [1, 2]), port('joint_pos', [1, 1])],
-        constants: [constant('w', [2, 12], identity(12).slice(0, 2))],
-        nodes: [node('Gemm', ['obs', 'w'], 'actions', { transB: 1 }), node('Neg', ['time_step'], 'joint_pos')],
-        metadata: { ...metadata, ...change },
+        inputs: [port('a', [1, 2]), port('b', [1, 2])],
+        outputs: [port('y', [1, 2])],
+        constants: [constant('c', [1], 2), constant('first', [1], 0, 'int64')],
+        nodes: [
+          node('Gather', ['b', 'first'], 'part', { axis: 1 }),
+          ...normalized.flatMap((x) => [node('Sub', [x, 'c'], `${x}1`), node('Div', [`${x}1`, 'c'], `${x}2`)]),
+          node('Add', ends, 'y'),
+        ],
       }),
     );
-    expect(
-      await actBare(
-        found.unfilled(),
-        Array.from({ length: 13 }, (_, i) => i + 3),
-      ),
-    ).toEqual([[3, 4]]);
-    const { see } = drive(
-      await found.fill(50, [null, null], 'reference', 2, 'anchor', 6),
-      world({ reference: 2, anchor: 6 }, { joints: ['hip', 'knee'] }),
-    );
-    const tick = () => see(new Array(8).fill(0), { previousCommand: [0, 0] }).at(-1);
-    expect([tick(), tick()]).toEqual([0, 1]);
-  });
-});
-
-describe('Isaac Lab', () => {
-  const model = onnx({
-    producer: 'pytorch',
-    inputs: [port('obs', [1, 5])],
-    outputs: [port('actions', [1, 2])],
-    constants: [constant('actor.0.weight', [2, 5], identity(5).slice(0, 2))],
-    nodes: [node('Gemm', ['obs', 'actor.0.weight'], 'actions', { transB: 1 })],
-  });
-  const deploy = `joint_ids_map: [2, 0, 1]
-step_dt: 0.0333
-default_joint_pos: [0.1, 0.2, 0.3]
-actions:
-  JointPositionAction: {clip: [[-1, 1], [-.inf, 2]], scale: [0.5, 0.25], offset: [0.1, 0.3], joint_ids: [0, 2]}
-observations:
-  joint_pos_rel: {params: {}, clip: [-5, 5], scale: [1, 1, 1], history_length: 1}
-  height_scan: {params: {}, clip: null, scale: [2, 2], history_length: 1}
-`;
-
-  test('deploy.yaml is found among the parameters, and may drive some joints only', async () => {
-    const { config } = await draft(model, { 'params/deploy.yaml': deploy }, { joints: ['a', 'b', 'c'] });
-    expect(config).toMatchObject({
-      rateHz: 30,
-      action: {
-        names: ['c', 'b'],
-        scale: [0.5, 0.25],
-        offset: [0.1, 0.3],
-        commandClip: [
-          [-1, 1],
-          [null, 2],
-        ],
-      },
-      observation: [
-        { elements: ['c', 'a', 'b'], offset: [0.1, 0.2, 0.3], clip: [-5, 5] },
-        { name: 'height_scan', signal: 'TODO', size: 2, scale: 2 },
-      ],
-    });
+    expect(found.config.normalizer).toBe(normalizer);
+    if (normalizer === 'TODO') expect(found.text).toContain('normalised "b"');
   });
 
-  test("gains go from the SDK's order to the policy's, and reach the joints that it does not drive", async () => {
-    const gains = 'stiffness: [10, 20, 30]\ndamping: [1, 2, 3]\n';
-    const files = { 'params/deploy.yaml': deploy + gains };
-    expect((await draft(model, files)).config.action.gains).toEqual({ kp: [30, 20], kd: [3, 2] });
-    expect((await draft(model, files, { joints: ['a', 'b', 'c'] })).config.action).toMatchObject({
-      fixed: { a: 0.2 },
-      gains: { kp: { a: 10, b: 20, c: 30 }, kd: { a: 1, b: 2, c: 3 } },
-    });
-    await expect(draft(model, { 'params/deploy.yaml': `${deploy}stiffness: [10, 20]` })).rejects.toThrow(
-      /deploy\.yaml:9: stiffness: has 2 numbers; joint_ids_map needs 3/,
-    );
-  });
-
-  test("another model's deploy.yaml, or too few joints, is refused", async () => {
-    const other = { 'exported/deploy.yaml': deploy.replace('[2, 2]', '[2]') };
-    await expect(draft(model, other)).rejects.toThrow(
-      /deploy\.yaml:6: observations: make 4 numbers; the model takes 5/,
-    );
-    await expect(draft(model, { 'params/deploy.yaml': deploy }, { joints: ['a'] })).rejects.toThrow(
-      /needs 3 different names/,
-    );
-  });
-
-  test('without one, nothing about the task is filled in', async () => {
-    const { id, config } = await draft(model);
-    expect([id, config.rateHz, config.normalizer, config.action.scale]).toEqual(['isaac-lab', 'TODO', 'TODO', 'TODO']);
+  test('metadata that nothing reads is left for review, and blocks a run but not belay act', async () => {
+    const metadata = { obs_mean: '[1]\n- x', 'pkg.torch.export.ExportedProgram.range_constraints': '{}' };
+    const found = await draft(linearModel([[2]], [0], { inputs: { input_0: 1 }, output: 'output_0', metadata }));
+    expect(found.config.review).toEqual({ 'metadata obs_mean': 'TODO' });
+    expect(found.text).toContain('Its value is "[1]\\n- x"');
+    await expect(loadBundle({ bundle: found.unfilled() })).rejects.toThrow(/line \d+: review\.metadata obs_mean/);
+    expect(await actBare(found.unfilled(), [3])).toEqual([[6]]);
   });
 });
 

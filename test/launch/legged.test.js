@@ -22,7 +22,7 @@ describe.runIf(hasAssets('the legged robots'))('legged robots', () => {
     const [model, scene] = ['policy.onnx', 'g1_scene.xml'].map((name) => join(assets, 'isaaclab-g1', name));
     const { bundle, launch } = await belayJson(['init', model, '--scene', scene, '--out', scratch()]);
     const manifest = join(bundle, 'policy.yaml');
-    const answers = ['imu_gyro', 'imu_quat', 'wxyz', 'joint_pos', 'joint_vel'];
+    const answers = ['[null, null]', 'imu_gyro', 'imu_quat', 'wxyz', 'joint_pos', 'joint_vel'];
     writeFileSync(
       manifest,
       readFileSync(manifest, 'utf8').replaceAll('TODO', () => answers.shift()),

@@ -45,7 +45,7 @@ describe('the reference advances with the policy', () => {
     expect(seen).toEqual(frames.map((frame) => [frame + 1, 10 * frame + 10, frame]));
   });
 
-  test('from its first frame after a swap or a reset, and in time over a missed step or an episode\'s end', async () => {
+  test("from its first frame after a swap or a reset, and in time over a missed step or an episode's end", async () => {
     const long = npz({ joint_pos: column(0, 1, 2, 3, 4, 5, 6) });
     const { policy, random } = drive(await tracking(1, [{ type: 'motionFrame' }], long), world({}));
     const at = (step, carriedSteps) => {

@@ -37,6 +37,12 @@ export const d3rlpy: Exporter = {
     const length = named(facts.inputs, 'observation_0')?.shape[0];
     if ('clip' in draft.action) draft.action.clip = undefined;
     draft.remarks.push("The graph undoes any action scaler, so the action is in the dataset's units.");
+    if (typeof length === 'number' && length > 1) {
+      draft.doubts.push(
+        `In an episode's first ${length - 1} steps this export acts otherwise than d3rlpy's own wrapper: ` +
+          "the wrapper masks the window's padding, and the exported graph attends to it.",
+      );
+    }
     return { ...draft, ...(typeof length === 'number' && transformerWindows(facts, length)), normalizer: IN_GRAPH };
   },
 };

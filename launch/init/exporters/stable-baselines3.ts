@@ -22,20 +22,24 @@ export const stableBaselines3: Exporter = {
     const [first] = facts.outputs;
     const continuous = first.type.startsWith('float');
     // The documented wrappers return the action first. Any other may return Q-values or logits.
-    const documented = !continuous || has(/latent_pi|actor\.mu/) || facts.outputs.length === 3;
+    const squashed = first.squashed || has(/latent_pi|actor\.mu/);
+    const documented = !continuous || squashed || facts.outputs.length === 3;
     const draft = baseDraft(facts, documented ? first : undefined);
-    if (!facts.normalizes) {
+    if (facts.normalized.length === 0) {
       draft.normalizer = todo(
         'none, unless training used VecNormalize, which is never exported. Then write ' +
           '{mean: [obs_rms.mean], variance: [obs_rms.var], epsilon: 1.0e-8, clip: [-10, 10]}.',
       );
     }
-    if (continuous && has(/latent_pi|actor\.mu/)) {
-      draft.action.clip = noted([-1, 1], 'SAC and TD3 act from -1 to 1.');
+    if (continuous && squashed) {
+      draft.action.clip = noted([-1, 1], 'SAC, TD3 and a policy with squash_output act from -1 to 1.');
       draft.action.scale = todo("(high - low) / 2 of the environment's action space, and (high + low) / 2 as offset.");
       draft.action.offset = TODO;
     } else if (continuous) {
-      draft.action.clip = todo("[low, high] of the environment's action space. The graph does not clip.");
+      draft.action.clip = todo(
+        "[low, high] of the environment's action space. The graph does not clip. " +
+          'If the policy has squash_output, the export has lost its tanh: export model.policy whole.',
+      );
     }
     return draft;
   },
