@@ -42,7 +42,7 @@ async function frameIntervalMs(adapter: Adapter, timing: Timing): Promise<number
 /** A warning if the robot says, or shows, that it gives fewer frames than `rateHz`. */
 export async function slowRobotWarning(adapter: Adapter, timing: Timing, rateHz: number): Promise<string | undefined> {
   const slow = (foundHz = Infinity) =>
-    foundHz < (1 - RATE_TOLERANCE) * rateHz ? describeRate(foundHz, rateHz) : undefined;
+    foundHz < (1 - RATE_TOLERANCE) * rateHz ? describeRate('frames', foundHz, rateHz) : undefined;
   const stated = slow(adapter.robot.rateHz);
   if (stated || adapter.stepsOnCommand || timing.periodMs < SHORTEST_PERIOD_MS) return stated;
   // What a robot does while it waits for a lockstep run says nothing of that run.

@@ -5,6 +5,7 @@ import { type CalibrationState, calibrationOf, calibrationWarnings } from '../ru
 import { type ChunkTime, chunkTime, chunkTimeWarning } from '../runtime/chunks/chunk-time.js';
 import { warmUp } from '../runtime/controller/warm-up.js';
 import { checkSettings } from '../runtime/session-settings.js';
+import { UnreadSignals } from '../runtime/signal-needs.js';
 import { FrameWatch } from '../runtime/supervisor/frame-watch.js';
 import { createTick, type Deployment } from '../runtime/tick.js';
 import type { Timing } from '../runtime/timing.js';
@@ -82,10 +83,15 @@ export async function checkLaunch(launch: Launch, options: ConnectOptions = {}):
 
     const calibration = calibrationOf(settings.calibration, controller.deployment);
     const chunk = chunkTime(controller.deployment, inferenceUs, timing, launch.config.inference);
+    const unread = new UnreadSignals(world.robot.signals);
+    const ignored: string[] = [];
+    unread.use(controller.signalNeeds);
+    unread.look(input.values, (message) => ignored.push(message));
     const warnings = [
       ...controller.warnings,
       ...inUse,
       slow,
+      ...ignored,
       chunkTimeWarning(chunk),
       ...calibrationWarnings(calibration),
       limits.state.explain(input, !hasStart),

@@ -8,9 +8,10 @@ export const RATE_TOLERANCE = 0.05;
 /** The rate is judged over so many steps and no less than this time, so that one lost frame is within the tolerance. */
 const [WINDOW_STEPS, WINDOW_MS] = [40, 3000];
 
-export function describeRate(foundHz: number, rateHz: number): string {
+/** `what` is what was counted. */
+export function describeRate(what: 'frames' | 'steps', foundHz: number, rateHz: number): string {
   const effect = `so the policy runs ${foundHz < rateHz ? 'slower' : 'faster'} than it was trained to`;
-  return `the robot gives ${Number(foundHz.toPrecision(3))} frames a second, and rateHz is ${rateHz}, ${effect}`;
+  return `the robot makes ${Number(foundHz.toPrecision(3))} ${what} a second, and rateHz is ${rateHz}, ${effect}`;
 }
 
 /**
@@ -54,6 +55,6 @@ export class StepRate {
     this.#steps = this.#sumMs = 0;
     if (off <= this.#reported + RATE_TOLERANCE) return undefined;
     this.#reported = off;
-    return describeRate(1000 / stepMs, Number((1000 / periodMs).toPrecision(6)));
+    return describeRate('steps', 1000 / stepMs, Number((1000 / periodMs).toPrecision(6)));
   }
 }

@@ -78,6 +78,7 @@ export const predictive: ShieldDefinition<typeof schema> = {
     let foresawHarm = false;
 
     return {
+      signals: model.predicts,
       costly: true,
       hash: model.hash,
       begin({ input }) {

@@ -50,6 +50,8 @@ export type Verdict =
 export const ADMITTED: Verdict = { kind: 'admitted' };
 
 export interface Shield {
+  /** Signals that it may read although its settings do not name them. */
+  readonly signals?: string[];
   /** Set if `judge` is too slow to be asked about actions that were not proposed. */
   readonly costly?: boolean;
   /** Stands for whatever it depends on besides its settings, such as files that it loaded. It counts towards the deployment's. */

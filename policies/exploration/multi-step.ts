@@ -73,7 +73,7 @@ export const multiStep: ExplorerDefinition<typeof schema> = {
     const model = await partFor(dynamicsModels, dynamics).create(dynamics, { ...context, main: context, field: FIELD });
     try {
       const planner = new Planner(config, context, edge, dynamicsRollouts(model, config.constant, context, edge));
-      return Object.assign(planner, { hash: model.hash, close: () => model.close() });
+      return Object.assign(planner, { hash: model.hash, signals: model.predicts, close: () => model.close() });
     } catch (error) {
       model.close();
       throw error;

@@ -30,6 +30,8 @@ export interface ExplorerTurn {
 export interface Explorer {
   /** A hash of any files that it loaded itself. It counts towards the deployment's. */
   readonly hash?: string;
+  /** Signals that it may read although its settings do not name them. */
+  readonly signals?: string[];
   /** At an episode's start, and after a pause or a swap. */
   reset?(random: Random): void;
   /**

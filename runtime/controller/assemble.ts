@@ -84,11 +84,11 @@ function chunkScheduleOf(
   });
 }
 
-/** `inUse` are the definitions of its shields and its explorer. Nobody can tell what a plug-in's reads. */
+/** `inUse` are the definitions of its shields and its explorer, and `implied` their `signals`. A plug-in's may read any. */
 function needsOf(
   spec: Omit<ControllerSpec, 'policy' | 'plugins'>,
   { main, backup }: Bundles,
-  inUse: { schema: unknown }[],
+  { inUse, implied }: { inUse: { schema: unknown }[]; implied: string[] },
   { robot }: World,
 ): SignalNeeds {
   const policies = (backup ? [main, backup] : [main]).map(({ signalUse }) => signalUse);
@@ -97,7 +97,7 @@ function needsOf(
   return signalNeedsOf(robot.signals, {
     policies,
     // A trial may have other shields than its launch.
-    texts: [...spec.launchTexts, ...textsIn([spec.shields, spec.exploration])],
+    texts: [...spec.launchTexts, ...textsIn([spec.shields, spec.exploration]), ...implied],
     unknown: inUse.some(({ schema }) => !builtIn.includes(schema)),
     rangeFinders: spec.rangeFinders ?? [],
     measured: spec.limits.measured,
@@ -139,12 +139,7 @@ export async function assemble(
   const shields: Shield[] = [];
   const schedule = spec.exploration;
   const explorerDefinition = schedule && partFor(available.explorers, schedule);
-  const signalNeeds = needsOf(
-    spec,
-    bundles,
-    [...definitions, ...(explorerDefinition ? [explorerDefinition] : [])],
-    world,
-  );
+  let signalNeeds: SignalNeeds;
   let explorer: Explorer | undefined;
   const close = () => {
     for (const shield of shields) shield.close?.();
@@ -153,6 +148,9 @@ export async function assemble(
   try {
     for (const definition of definitions) shields.push(await definition.create(spec.shields[definition.name], context));
     if (schedule) explorer = await explorerDefinition?.create(schedule, explorerContext(spec, context));
+    const inUse = explorerDefinition ? [...definitions, explorerDefinition] : definitions;
+    const implied = [...shields, explorer].flatMap((each) => each?.signals ?? []);
+    signalNeeds = needsOf(spec, bundles, { inUse, implied }, world);
   } catch (error) {
     close();
     throw error;

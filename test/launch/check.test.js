@@ -14,19 +14,21 @@ import { cartBundle, cartLaunch, wiredRobot } from '../wired-robot.js';
 it("refuses in lockstep, and warns in real time, if the robot's rate is not the launch's", async () => {
   const robot = await wiredRobot({ simulated: true });
   onTestFinished(robot.close);
+  robot.frame.values[1] = Number.NaN;
   const file = cartLaunch(robot, { rateHz: 100, policy: 'any' }, cartBundle('any', undefined, { rateHz: 'any' }));
   await expect(checkLaunch(await Launch.load(file, { fast: true }))).rejects.toThrow(
     'is 100, but the robot steps at 50 Hz',
   );
   const { warnings } = await checkLaunch(await Launch.load(file, { set: ['inference.providers=[absent, cpu]'] }));
-  expect(warnings).toContainEqual(expect.stringContaining('gives 50 frames a second, and rateHz is 100'));
+  expect(warnings).toContainEqual(expect.stringContaining('makes 50 frames a second, and rateHz is 100'));
   expect(warnings).toContainEqual(expect.stringContaining('"absent" is not available'));
+  expect(warnings).toContainEqual(expect.stringContaining('Nothing reads "cost"'));
 });
 
 it.each([
   ['on time, but for a stall of ours', (i) => (i === 3 ? 300 : 20), undefined],
-  ['slow', () => 25, 'gives 40 frames'],
-  ['without every fourth frame', (i) => (i % 3 ? 20 : 40), 'gives 37.5 frames'],
+  ['slow', () => 25, 'makes 40 frames'],
+  ['without every fourth frame', (i) => (i % 3 ? 20 : 40), 'makes 37.5 frames'],
 ])('measures a robot that states no rate and is %s', async (_, intervalMs, expected) => {
   const adapter = { robot: { simulated: false }, frame: { ...createFrame([]), receivedMs: 0 } };
   const warning = slowRobotWarning(adapter, { clock: 'frame', periodMs: 20 }, 50);

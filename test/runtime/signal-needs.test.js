@@ -61,6 +61,20 @@ describe('a signal', () => {
     expect(await faults({ ...content, rangeFinders: ['height'] })).toEqual([Number.NaN]);
   });
 
+  it('is read by a scene that has a sensor of its name', async () => {
+    const scene = (name) => `<mujoco><worldbody><body>
+        <joint name="a" type="slide"/><joint name="b" type="slide" axis="1 0 0"/><geom size="0.1"/>
+      </body></worldbody>
+      <actuator><motor joint="a"/><motor joint="b"/></actuator>
+      <sensor><jointpos name="${name}" joint="a"/></sensor></mujoco>`;
+    const withSensor = (name) => {
+      const file = `${scratch({ 'scene.xml': scene(name) })}/scene.xml`;
+      const dynamics = { type: 'mjcf', model: file, jointPositions: 'pos', jointVelocities: 'pos' };
+      return faults({ shields: { predictive: { bounds: { near: { of: 'pos.a', max: 1 } }, dynamics } } });
+    };
+    expect([await withSensor('other'), await withSensor('height')]).toEqual([[], BOTH]);
+  });
+
   it("is read by a plug-in's shield, if that is on", async () => {
     const { z } = await import('zod');
     Object.assign(globalThis, { ownSchema: z.strictObject({}), own: { judge: () => ADMITTED } });

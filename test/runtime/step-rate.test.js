@@ -15,7 +15,7 @@ function warnings({ clock = 'realtime', simulated = false, oursMs = () => 20, ro
       input: { episode: Math.floor(i / episodeSteps), step, restart: Number(!step) },
       outcome,
     });
-    return warning ? Number(/gives ([\d.]+) frames/.exec(warning)[1]) : [];
+    return warning ? Number(/makes ([\d.]+) steps/.exec(warning)[1]) : [];
   });
 }
 
@@ -52,6 +52,6 @@ it('a run warns of a robot that misses every fourth tick', async () => {
     run.session.tick(1000 * (tick + 1e3));
   }
   expect(run.events.flatMap(({ message }) => message ?? [])).toEqual([
-    expect.stringMatching(/gives 0.75\d? frames.*slower/),
+    expect.stringMatching(/makes 0.75\d? steps.*slower/),
   ]);
 });
