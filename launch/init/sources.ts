@@ -5,7 +5,7 @@
 import { basename } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
-import { ConfigFile, MAX_CONFIG_BYTES, validate } from '../../input/config-file.js';
+import { ConfigFile, type FieldPath, MAX_CONFIG_BYTES, validate } from '../../input/config-file.js';
 import { readTextFile } from '../../input/text-file.js';
 
 export type Fields = Record<string, unknown>;
@@ -59,7 +59,10 @@ export class Section {
   /** Refuses the file if the value does not fit. */
   need<Schema extends z.ZodType>(key: string, schema: Schema): z.output<Schema> {
     this.#read.add(key);
-    return validate(schema, this.peek(key), (path, ...rest) => this.error([key, ...path.map(String)], ...rest));
+    // In a list, so that a quoted number can be replaced by the number.
+    const blame = (path: FieldPath, problem: string, fix?: string) =>
+      this.error([key, ...path.slice(1).map(String)], problem, fix);
+    return validate(z.array(schema), [this.peek(key)], blame)[0];
   }
 
   /** For a setting that is understood at these values only. */

@@ -49,11 +49,18 @@ export function readCsv(file: string): Recording {
   const rows: number[][] = [];
   for (const [index, line] of readTextFile(file, MAX_CSV_BYTES).split('\n').entries()) {
     if (line.trim() === '') continue;
-    const row = line.split(',').map((cell) => (cell.trim() === '' ? Number.NaN : Number(cell)));
+    const cells = line.split(',');
+    const row = cells.map((cell) => (cell.trim() === '' ? Number.NaN : Number(cell)));
     const width = rows[0]?.length ?? Math.max(row.length, ROOT_COLUMNS + 1);
-    if (row.length !== width || !row.every(Number.isFinite)) {
-      const fix = "A row is the root's x, y, z, its quaternion as x, y, z, w, and the joints. There is no header";
-      throw new InputError(`expected ${width} numbers, joined by commas`, { file, line: index + 1, fix });
+    const bad = cells.find((_, i) => !Number.isFinite(row[i]));
+    if (row.length !== width || bad !== undefined) {
+      const problem =
+        bad === undefined
+          ? `has ${row.length} numbers; expected ${width}`
+          : `${JSON.stringify(bad.slice(0, 40))} is not a number`;
+      const fix =
+        "A row is the root's x, y, z, its quaternion as x, y, z, w, and the joints, joined by commas. There is no header";
+      throw new InputError(problem, { file, line: index + 1, fix });
     }
     rows.push(row);
   }

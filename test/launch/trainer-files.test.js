@@ -604,6 +604,12 @@ describe("rl_sar's config.yaml", () => {
     ).toEqual({ observation: [5, 0, 1, 1, 1, 0, 0, 0], command: [30, 2] });
   });
 
+  test('may quote its numbers, and is not passed over if it is broken', async () => {
+    expect((await rlSar({ ...RL_SAR, clip_obs: '5', rl_kp: ['20', '0'] })).text).toBe((await rlSar(RL_SAR)).text);
+    const broken = { 'exported/config.yaml': 'dog:\n  rl_kp: [1\n  observations: []' };
+    await expect(draft(model(2), broken)).rejects.toThrow(/config\.yaml:3/);
+  });
+
   test("is flagged if it skips ticks or names another model, and refused if it has another's joints", async () => {
     const { review } = await rlSar({ ...RL_SAR, observations_history: [0, 4], model_name: 'old.pt' });
     expect(Object.keys(review)).toEqual(['config.yaml observations_history', 'config.yaml model_name']);

@@ -1,12 +1,12 @@
 /** rl_sar runs policies of several trainers from a `config.yaml` beside each, over the robot's `base.yaml`. */
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join, parse } from 'node:path';
 import { z } from 'zod';
-import { InputError } from '../../../input/errors.js';
+import { MAX_CONFIG_BYTES } from '../../../input/config-file.js';
 import { firstRepeat } from '../../../policies/fields.js';
 import { actionSizeOf, type Exporter } from '../draft.js';
 import type { ModelFacts } from '../model-facts.js';
-import { isFields, readTrainerFile, type Section, type Sources } from '../sources.js';
+import type { Section, Sources } from '../sources.js';
 import { draftTask } from '../tasks/draft-task.js';
 import { Joints, namesFromOptions } from '../tasks/joints.js';
 import { indices, names, numbers, OPEN, range, type Task, type TaskTerm } from '../tasks/task.js';
@@ -130,18 +130,11 @@ export const rlSar: Exporter = {
   id: 'rl-sar',
   title: 'rl_sar',
   recognise(facts, { modelOnly }) {
-    if (modelOnly || !existsSync(configOf(facts))) return undefined;
-    try {
-      const top = readTrainerFile(configOf(facts));
-      const settings = top.peek(top.keys[0]);
-      return isFields(settings) && settings.observations && settings.rl_kp
-        ? 'its config.yaml lies beside it'
-        : undefined;
-    } catch (error) {
-      // Many programs have a file of that name.
-      if (error instanceof InputError) return undefined;
-      throw error;
-    }
+    const stats = modelOnly ? undefined : statSync(configOf(facts), { throwIfNoEntry: false });
+    if (!stats?.isFile() || stats.size > MAX_CONFIG_BYTES) return undefined;
+    // Many programs have a file of that name. It goes by its text, so that a broken one is reported and not passed over.
+    const text = readFileSync(configOf(facts), 'latin1').replaceAll('\0', '');
+    return text.includes('rl_kp') && text.includes('observations') ? 'its config.yaml lies beside it' : undefined;
   },
   draft(facts, options, sources) {
     const settings = new Settings(facts, sources);

@@ -1,14 +1,15 @@
 /** Public exports are drafted, filled in and run on random states. Python builds the same ticks by the upstream rules. */
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
+import { readLog } from '../../../offline/log/read-log.js';
 import { loadBundle } from '../../../policies/bundle.js';
 import { Model } from '../../../policies/model.js';
 import { seededRandom } from '../../../policies/random.js';
 import { draftFile, SIGNALS } from '../../launch/drafts.js';
 import { drive, largestGap, world } from '../../policies/world.js';
-import { assets, example, hasAssets, python, root, start } from '../../support.js';
+import { assets, belayJson, example, hasAssets, python, root, scratch, start } from '../../support.js';
 
 const at = (path) => join(assets, path);
 const readYaml = (file) => parse(readFileSync(file, 'utf8'));
@@ -125,7 +126,9 @@ function allHere() {
   return missing.length === 0;
 }
 
-describe.runIf(allHere())('the observation and the command equal those of the upstream runtime', () => {
+const here = allHere();
+
+describe.runIf(here)('the observation and the command equal those of the upstream runtime', () => {
   const played = [];
   let expected;
   beforeAll(async () => {
@@ -167,4 +170,37 @@ describe.runIf(allHere())('the observation and the command equal those of the up
     expect(command).toBeLessThan(1e-12);
     expect(action).toBeLessThan(1e-4);
   });
+});
+
+test.runIf(here)("the G1 follows Unitree's dance in MuJoCo, and the log replays", async () => {
+  const [model, scene] = [at('unitree-mjlab/dance/exported/policy.onnx'), at('isaaclab-g1/g1_scene.xml')];
+  const { bundle, launch } = await belayJson(['init', model, '--scene', scene, '--out', scratch()]);
+  const via = waist(['waist_yaw_joint', 'waist_roll_joint', 'waist_pitch_joint']);
+  const answers = [[null, null], 'imu_quat', 'wxyz', via, 'joint_pos', 'imu_gyro', 'joint_pos', 'joint_vel', 30, via];
+  const manifest = join(bundle, 'policy.yaml');
+  writeFileSync(
+    manifest,
+    readFileSync(manifest, 'utf8').replaceAll('TODO', () => JSON.stringify(answers.shift())),
+  );
+  const set = ['--set', 'simulator.targetMargin=0.5'];
+  const { log } = await belayJson(['run', launch, '--fast', '--steps', 750, '--out', scratch(), ...set]);
+
+  const ticks = [];
+  let places;
+  for await (const { header, tick } of readLog(log)) {
+    places ??= Object.fromEntries(header.world.robot.signals.map(({ name, offset }) => [name, offset]));
+    if (!tick?.outcome.inEpisode) continue;
+    const values = [...tick.input.values];
+    const [wanted, angles] = [[...tick.decision.observation.slice(0, 29)], values.slice(places.joint_pos).slice(0, 29)];
+    ticks.push({ wanted, angles, height: values[places.frame_pos + 2] });
+  }
+  const error = (poseOf) =>
+    Math.hypot(...ticks.map((tick) => Math.hypot(...tick.wanted.map((angle, i) => angle - poseOf(tick)[i])))) /
+    Math.sqrt(29 * ticks.length);
+  const [followed, held] = [error(({ angles }) => angles), error(() => ticks[0].wanted)];
+  console.info(`RMS joint error: ${followed} rad, and ${held} for holding the first frame`);
+  expect(ticks.length).toBeGreaterThanOrEqual(750);
+  expect(Math.min(...ticks.map(({ height }) => height))).toBeGreaterThan(0.45);
+  expect(followed).toBeLessThan(held / 3);
+  expect(await belayJson(['replay', log])).toMatchObject({ differing: 0 });
 });
