@@ -56,7 +56,7 @@ async function drive(label, policy, seconds, breaks, limits) {
   };
   const folder = scratch({ 'launch.json': launch });
   const socket = join(folder, 'ctl.sock');
-  const run = startBelay(['run', join(folder, 'launch.json'), '--json', '--socket', socket]);
+  const run = startBelay(['run', join(folder, 'launch.json'), '--json', '--out', folder, '--socket', socket]);
   const ask = (op, more) => askOperator({ op, who: 'the experiment', ...more }, socket);
   const over = () => run.code !== undefined;
   await until(() => arm.actions > 0 || over(), 'the first action', 120_000);
