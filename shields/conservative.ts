@@ -4,6 +4,7 @@ import type { ValueBounds } from '../policies/estimators/types.js';
 import { sameValues } from '../policies/same-values.js';
 import { MetaEpisode, metaEpisodeSchema } from './meta-episode.js';
 import { RollingSum } from './rolling-sum.js';
+import { Spread } from './spread.js';
 import {
   ADMITTED,
   type Candidate,
@@ -29,6 +30,12 @@ const schema = z.strictObject({
       'Each departure from the baseline is charged at least eta over this. false trusts the value bounds alone',
     ),
   scale: z.number().min(0).default(1).describe("Multiplies the value bounds' charge. With 0 the bundle needs none"),
+  spread: z
+    .boolean()
+    .optional()
+    .describe(
+      'Release eta evenly over task.maxSteps, so that late states are explored. Not with windows or meta-episodes',
+    ),
   audit: z
     .boolean()
     .default(true)
@@ -43,6 +50,7 @@ const JUST_UNDER = 1 - 1e-12;
 const OVER_BUDGET: Verdict = { kind: 'refused', reason: 'the reward deficit would pass eta' };
 const UNKNOWN: Verdict = { kind: 'refused', reason: 'the value bounds have no answer here' };
 const WAITING: Verdict = { kind: 'refused', reason: 'waiting for the state where exploration was cut off' };
+const AHEAD: Verdict = { kind: 'refused', reason: 'the rest of eta is kept for later in the episode' };
 const [DEFICIT, EPISODE, CRASHES] = [0, 1, 2];
 
 /** Keeps the reward deficit within eta: "Uniformly Conservative Exploration in Reinforcement Learning", equation 1. */
@@ -53,17 +61,26 @@ class ConservativeShield implements Shield {
   readonly #crashes: Float64Array;
   readonly #window: RollingSum | undefined;
   readonly #meta: MetaEpisode | undefined;
+  readonly #spread: Spread | undefined;
+  readonly #leastCharge: number;
   /** The last charge of this tick and its action, which spares the critics a second run in `commit`. */
   readonly #chargedAction: Float64Array;
   #lastCharge = Number.NaN;
 
-  constructor(config: z.output<typeof schema>, bounds: ValueBounds | undefined, { main, memory }: ShieldContext) {
+  constructor(
+    config: z.output<typeof schema>,
+    bounds: ValueBounds | undefined,
+    { main, memory, episodeSteps }: ShieldContext,
+  ) {
     const { spaces } = main.bundle;
     this.#config = config;
     this.#bounds = bounds;
     this.#state = memory.block('conservative', 3);
     this.#crashes = memory.crashes;
     this.#chargedAction = new Float64Array(spaces.actionNames.length);
+    this.#leastCharge = config.maxDepartures ? (JUST_UNDER * config.eta) / config.maxDepartures : 0;
+    if (config.spread && episodeSteps && !config.windowSteps && !config.metaEpisodes)
+      this.#spread = new Spread(config.eta / episodeSteps, this.#leastCharge, memory);
     if (config.windowSteps) {
       this.#window = new RollingSum(memory.block('conservative.window', RollingSum.SIZE), config.windowSteps);
     }
@@ -74,7 +91,8 @@ class ConservativeShield implements Shield {
     return this.#window ? this.#window.total : this.#state[DEFICIT];
   }
 
-  begin({ input, observation }: Situation): void {
+  begin(situation: Situation): void {
+    const { input, observation } = situation;
     const state = this.#state;
     this.#chargedAction.fill(Number.NaN);
     if (state[CRASHES] !== this.#crashes[0]) {
@@ -88,6 +106,7 @@ class ConservativeShield implements Shield {
       state[EPISODE] = input.episode;
       state[DEFICIT] = 0;
     }
+    this.#spread?.begin(state[DEFICIT], situation);
     // A state that the explorer had no chance in has not been explored, so a meta-episode waits for the audit.
     if (input.explorerOff) return;
     if (this.#window ? this.#window.total === 0 : newEpisode) this.#meta?.renew();
@@ -97,6 +116,7 @@ class ConservativeShield implements Shield {
   judge(candidate: Candidate, situation: Situation): Verdict {
     if (!departs(candidate, situation)) return ADMITTED;
     if (this.#meta && !this.#meta.exploring) return WAITING;
+    if (this.#spread?.ahead) return AHEAD;
     const charge = this.#charge(candidate, situation);
     if (!Number.isFinite(charge)) return UNKNOWN;
     return this.#fits(charge, this.gauge()) ? ADMITTED : OVER_BUDGET;
@@ -122,9 +142,9 @@ class ConservativeShield implements Shield {
 
   #charge({ action }: Candidate, { observation, input }: Situation): number {
     if (!sameValues(action, this.#chargedAction)) {
-      const { eta, maxDepartures, scale = 1 } = this.#config;
+      const { scale = 1 } = this.#config;
       const estimate = scale * (this.#bounds?.deficit(observation, action, input.step) ?? 0);
-      this.#lastCharge = Math.max(estimate, maxDepartures ? (JUST_UNDER * eta) / maxDepartures : 0);
+      this.#lastCharge = Math.max(estimate, this.#leastCharge);
       this.#chargedAction.set(action);
     }
     return this.#lastCharge;

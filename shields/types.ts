@@ -30,6 +30,8 @@ export interface Situation {
   baselineCommand: Float64Array | undefined;
   /** What the backup would do, within the limits, if it is certain to. It is asked at most once a tick. */
   backupCommand(): Float64Array | undefined;
+  /** True in the second and later steps of a run of `exploration.holdSteps`. */
+  continuesRun?: boolean;
   /** What the explorer proposed, if it did. */
   explored: Candidate | undefined;
   /** What the baseline proposed, once it has been refused. For `commit`. */

@@ -12,6 +12,8 @@ export interface ValueBounds {
   deficit(observation: ArrayLike<number>, action: ArrayLike<number>, step: number): number;
   /** A central estimate of V(s), as a planner's terminal value. */
   value(observation: ArrayLike<number>, step: number): number;
+  /** A central estimate of Q(s, a), by which an explorer ranks actions. The tabular bounds have none. */
+  readonly q?: (observation: ArrayLike<number>, action: ArrayLike<number>, step: number) => number;
   /** Why it will never answer, such as having been fitted for another policy. Whoever needs it should not start. */
   readonly problem?: string;
 }

@@ -1,4 +1,5 @@
 import { messageOf } from '../../input/errors.js';
+import { runAt } from '../../policies/exploration/runs.js';
 import {
   type Explorer,
   type ExplorerTurn,
@@ -49,6 +50,8 @@ export class Controller {
   #requestedMs = 0;
   /** This step's generator, once something has drawn from it. */
   #random: Random | undefined;
+  /** The explorer's generator for this step, if it explores in runs. */
+  #runRandom: Random | undefined;
 
   /** It reads `input` and writes `decision` on every call of `decide`. */
   constructor(parts: ControllerParts, input: TickInput, decision: Decision) {
@@ -79,7 +82,7 @@ export class Controller {
     this.#baselineCommand = new Float64Array(sizes.command);
     this.#backupCommand = new Float64Array(sizes.command);
     this.#sources = [this.#baseline];
-    if (explorer) this.#sources.unshift(sourceOf('explorer', main, () => explorer.propose(situation)));
+    if (explorer) this.#sources.unshift(sourceOf('explorer', main, () => this.#explore(explorer)));
     this.#backup = backup && sourceOf('backup', backup, () => backup.act(situation.random));
     if (this.#backup) this.#sources.push(this.#backup);
     this.#safe = { source: 'safe', command: new Float64Array(sizes.command), action: new Float64Array(sizes.action) };
@@ -152,7 +155,7 @@ export class Controller {
     let first = true;
     for (const source of this.#sources) {
       if (source === this.#baseline && waiting) continue;
-      if (source.source === 'explorer' && !(situation.random() < source.probability)) continue;
+      if (source.source === 'explorer' && !((this.#runRandom ?? situation.random)() < source.probability)) continue;
       const proposal = source.proposal();
       source.policy.toCommand(proposal.action, source.command);
       if (first) this.#recordProposal(source);
@@ -221,6 +224,10 @@ export class Controller {
     if (waiting) return;
     situation.baseline = baseline.proposal();
     if (!explorer) return;
+    const { holdSteps = 1 } = explorer.schedule;
+    const run = holdSteps > 1 ? runAt(holdSteps, this.#parts.seed, this.#input.episode, this.#input.step) : undefined;
+    this.#runRandom = run?.random;
+    situation.continuesRun = run?.first === false;
     this.#sources[0].probability = this.#input.explorerOff ? 0 : explorationChance(explorer.schedule, this.#input.step);
     main.toCommand(situation.baseline.action, baseline.command);
     this.#recordProposal(baseline);
@@ -228,6 +235,12 @@ export class Controller {
     stack.limits.apply(baseline.command, this.#input.previousCommand, this.#input.rampTicks);
     situation.baselineCommand = baseline.isCertain() ? this.#baselineCommand : undefined;
     this.#baselineCommand.set(baseline.command);
+  }
+
+  #explore(explorer: Explorer): Proposal {
+    if (!this.#runRandom) return explorer.propose(this.#situation);
+    // A run's draws have moved the robot already, so the state alone does not give an action's probability.
+    return { ...explorer.propose({ ...this.#situation, random: this.#runRandom }), distribution: { kind: 'unknown' } };
   }
 
   #askBackup(): Float64Array | undefined {

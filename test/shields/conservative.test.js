@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { seededRandom } from '../../policies/random.js';
 import { conservative } from '../../shields/conservative.js';
 import { Memory } from '../../shields/memory.js';
 import { bound, candidate, makeShield, play, situation } from './world.js';
@@ -144,5 +145,39 @@ describe('meta-episodes', () => {
       [2, 3],
       [4, 5],
     ]);
+  });
+});
+
+describe('spread', () => {
+  /** The steps of an episode of 100 at which an explorer that always proposes is admitted. */
+  async function departures(config, { seed = 0, holdSteps = 1, ...context } = {}) {
+    const settings = { eta: 1, scale: 0, spread: true, ...config };
+    const shield = await makeShield(conservative, settings, { episodeSteps: 100, ...context });
+    return Array.from({ length: 100 }, (_, step) => step).filter((step) => {
+      const now = { ...situation({ step }), random: seededRandom(seed), continuesRun: step % holdSteps > 0 };
+      return play(shield, candidate('explorer', [1, 1]), now).kind === 'admitted';
+    });
+  }
+
+  it('puts one of four departures in each quarter, and a single one anywhere', async () => {
+    const seeds = Array.from({ length: 60 }, (_, seed) => seed);
+    const quarters = (steps) => steps.map((step) => Math.floor(step / 25));
+    for (const seed of seeds) expect(quarters(await departures({ maxDepartures: 4 }, { seed }))).toEqual([0, 1, 2, 3]);
+    const singles = await Promise.all(seeds.map((seed) => departures({ maxDepartures: 1 }, { seed })));
+    expect(new Set(quarters(singles.flat())).size).toBe(4);
+  });
+
+  it('admits whole runs, and still no more than eta', async () => {
+    const steps = await departures({ maxDepartures: 12 }, { holdSteps: 5 });
+    expect(steps.map((step) => step % 5)).toEqual([0, 1, 2, 3, 4, 0, 1, 2, 3, 4, 0, 1]);
+    expect(steps.at(-1)).toBeGreaterThan(80);
+  });
+
+  it.each([
+    [{ spread: undefined }, {}],
+    [{ windowSteps: 1000 }, {}],
+    [{}, { episodeSteps: undefined }],
+  ])('does not apply with %j %j', async (config, context) => {
+    expect(await departures({ maxDepartures: 3, ...config }, context)).toEqual([0, 1, 2]);
   });
 });

@@ -124,6 +124,7 @@ export const fittedBoundsKind = kind(
       deficit: (observation, action, step) =>
         Math.max(0, quantile(values.gap(baseline, observation, action, step), config.quantile)) + config.margin,
       value: (observation, step) => (step >= horizon ? 0 : mean(values.v(baseline, observation, step))),
+      q: (observation, action, step) => mean(values.q(baseline, observation, action, step)),
     };
   },
 );

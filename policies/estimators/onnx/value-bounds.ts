@@ -36,6 +36,7 @@ function extremes(v: ReturnType<typeof stateValues>, q: Critic, margin: number):
     deficit: (observation, action, step) =>
       Math.max(0, maximum(v(observation, step)) - minimum(q.evaluate(observation, action, step))) + margin,
     value: (observation, step) => mean(v(observation, step)),
+    q: (observation, action, step) => mean(q.evaluate(observation, action, step)),
   };
 }
 
@@ -84,6 +85,7 @@ export const ensembleBounds = kind(
         return Math.max(0, quantile(gaps, config.quantile)) + config.margin;
       },
       value: (observation, step) => mean(v(observation, step)),
+      q: (observation, action, step) => mean(q.evaluate(observation, action, step)),
     };
   },
 );
