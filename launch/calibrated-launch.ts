@@ -13,9 +13,10 @@ const HEADING = '# Written by belay calibrate. calibration.json has its report.\
 
 function shieldsOf({ cost, conservative }: Margins): CalibrationReport['shields'] {
   const spending = cost?.latch ? { latch: true } : { latch: false, pace: cost?.pace, handBackS: cost?.handBackS };
+  const { maxDepartures, scale, spread } = conservative ?? {};
   return {
     ...(cost && { cost: { reserve: cost.reserve, ...spending } }),
-    ...(conservative && { conservative: { maxDepartures: conservative.maxDepartures, scale: conservative.scale } }),
+    ...(conservative && { conservative: { maxDepartures, scale, ...(spread && { spread }) } }),
   };
 }
 

@@ -43,7 +43,7 @@ export function loggedLoss(margins: Margins, episodes: LoggedEpisode[]): Interva
 
 function cautious(given: Margins, { costs }: Logs): Margins {
   const first = (limit: number) => reservesOf(limit).find((each) => each > CAUTIOUS * limit) ?? 0;
-  const conservative = given.conservative && { ...given.conservative, maxDepartures: 1 };
+  const conservative = given.conservative && { spread: true, ...given.conservative, maxDepartures: 1 };
   return withReserves({ ...given, conservative }, costs, ({ limit }) => first(limit));
 }
 

@@ -9,6 +9,7 @@ import { type BackupFitter, notFitted } from './fit-backup.js';
 import { budgeted, type Margins, withMoreReserve, withReserves } from './margins.js';
 import { perStep, rowOf } from './report.js';
 import type { Runner } from './runner.js';
+import { explorerIfCostlier } from './tune-exploration.js';
 
 /** For each of the two rounds of data: 20,000 steps, unless those are under 40 episodes or over 200. */
 const stepsFor = (episodeSteps: number) => Math.min(80_000, 200 * episodeSteps, Math.max(20_000, 40 * episodeSteps));
@@ -78,7 +79,8 @@ export async function tuneCost(
   fitter: BackupFitter | undefined,
   { data, findings, unshielded }: { data: Episode[]; findings: string[]; unshielded: TrialEpisode[] },
 ): Promise<Margins> {
-  const start = withReserves({ ...given, explores: false }, runner.costs, () => 0);
+  const boldest = await explorerIfCostlier(runner, given, unshielded);
+  const start = withReserves(boldest ?? { ...given, explores: false }, runner.costs, () => 0);
   const own = budgeted(runner.costs).map(({ name }) => start.backup?.estimators.costToGo?.[name]);
   const backups = own.every((critic) => critic && !critic.problem) ? [start.backup] : [];
   try {
@@ -116,5 +118,5 @@ export async function tuneCost(
   };
   const best = (await ranked(candidates, 'Trying cost shield', FEW)).slice(0, BEST);
   const [chosen] = await ranked(best, 'Comparing the best cost shields,', MORE);
-  return { ...chosen, explores: given.explores };
+  return { ...chosen, explores: given.explores, conservative: given.conservative };
 }

@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
+import { calibrate as calibrateLaunch, Launch } from '../../../dist/launch/index.js';
 import { belay, belayJson, freePort, scratch, startBelay, until } from '../../support.js';
 import { cart, pushing } from './cart.js';
 
@@ -79,6 +80,22 @@ describe('belay calibrate', () => {
     const launch = cart({ ...EXPLORING, shields: { cost: false, conservative: { eta: 0.01 } } });
     const report = await calibrate(launch, [], 1);
     expect([report.outcomes, (await run(report.launch, 1)).sources.explorer]).toEqual([{ conservative: 'notKept' }, 0]);
+  });
+
+  it('fits the cost shield with the explorer on, if only that goes over budget', async () => {
+    const exploration = { type: 'gaussian', std: 1, epsilon: 1, holdSteps: 5 };
+    const progress = new Set();
+    const launch = await Launch.load(cart({ policy: pushing(0.3), exploration }));
+    const options = {
+      out: newFolder(),
+      overBudget: 0.3,
+      episodes: 10,
+      progress: (text) => progress.add(text.split(':')[0]),
+    };
+    const { rows, outcomes } = await calibrateLaunch(launch, options);
+    // The policy alone never pays, so by itself it would have been left alone after the first trial.
+    expect(progress).toContain('Trying cost shield 8 of 8');
+    expect([outcomes.cost, rows[0].steps.explorer > 0.5]).toEqual(['kept', true]);
   });
 
   it('finds the reserve for a simulated robot on ZeroMQ that has no backup', async () => {

@@ -35,6 +35,11 @@ describe('calibration from logs', () => {
     expect([margins.cost.reserve.wear, outcomes.cost]).toEqual([after, outcome]);
   });
 
+  it('spreads the one departure that it starts with over the episode', async () => {
+    const given = { conservative: { eta: 1, maxDepartures: 10 }, explores: true };
+    expect((await calibrateFromLogs(given, undefined, { costs }, 0.01)).margins.conservative.spread).toBe(true);
+  });
+
   const losing = (loss, count = 50) =>
     episodes(count, (i) => ({ control: i % 5 === 0, return: i % 5 === 0 ? loss : 0 }));
   it.each([
