@@ -144,33 +144,61 @@ export default async function navChambers({ small }) {
   const pairs = OURS.flatMap((ours) => BASELINES.map((theirs) => [ours, theirs]));
   const versus = (ours, theirs) => `${METHODS[ours].label} against ${METHODS[theirs].label.toLowerCase()}`;
   /** The lower and upper end of each pair's interval. A small run has too few seeds for one, and goes by the mean. */
-  const compare = (measure, from) =>
-    pairs.map((pair) => {
+  const compare = (measure, from, among = pairs) =>
+    among.map((pair) => {
       const leads = lead(...pair, measure, from);
       const [centre, spread] = small ? [mean(leads), 0] : interval(leads);
       return {
-        pair,
         name: versus(...pair),
         measured: withInterval(leads),
         low: centre - spread,
         high: centre + spread,
       };
     });
-  const check = (claim, holds) => (each) => ({
-    claim: `${each.name}: ${claim}`,
-    measured: each.measured,
-    holds: holds(each),
+  const higher = ({ low }) => low > 0;
+  const against = (name, among) => among.map((each) => [each, name]);
+  const greedy = BASELINES.filter((key) => key !== 'bonus');
+  const claims = [
+    {
+      claim: 'Single-step and multi-step have a higher collect-return than both kinds of epsilon-greedy',
+      compared: compare(
+        'collect',
+        0,
+        greedy.flatMap((key) => against(key, OURS)),
+      ),
+      holds: higher,
+      guarded: true,
+      otherwise: 'The two explorers do not collect more than epsilon-greedy.',
+    },
+    {
+      claim: 'All four have a higher collect-return than the reward bonus',
+      compared: compare('collect', 0, against('bonus', [...OURS, ...greedy])),
+      holds: higher,
+      otherwise:
+        'The reward bonus is not the worst collector. The paper suspects that its changing targets upset the training, ' +
+        'and a table that is solved exactly has no such trouble.',
+    },
+    {
+      claim: 'Eval-return is similar: over all deployments, neither is measurably below a baseline',
+      compared: compare('evaluate', 0),
+      holds: ({ high }) => high >= 0,
+      otherwise: 'Eval-return is not similar throughout: the two explorers need more deployments than epsilon-greedy.',
+    },
+    {
+      claim: 'Eval-return is similar: in the second half, neither is below a baseline',
+      compared: compare('evaluate', half),
+      holds: ({ low }) => low > -1e-9,
+      guarded: true,
+      otherwise: 'The two explorers end with a worse policy.',
+    },
+    // The small run guards the part of the paper's ordering that reproduces here. The full one reports all of it.
+  ].filter(({ guarded }) => guarded || !small);
+  const checks = claims.map(({ claim, compared, holds }) => {
+    const worst = compared.reduce((a, b) => (b.low + b.high < a.low + a.high ? b : a));
+    const measured = `${compared.filter(holds).length} of ${compared.length} pairs. ${worst.name} is the least, at ${worst.measured}`;
+    return { claim, measured, holds: compared.every(holds) };
   });
-  // The small run guards the part of the paper's ordering that reproduces here. The full one reports all of it.
-  const checks = [
-    ...compare('collect', 0)
-      .filter(({ pair }) => !small || pair[1] !== 'bonus')
-      .map(check('higher collect-return over all deployments', ({ low }) => low > 0)),
-    ...(small ? [] : compare('evaluate', 0)).map(
-      check('eval-return not measurably lower over all deployments', ({ high }) => high >= 0),
-    ),
-    ...compare('evaluate', half).map(check('eval-return no worse in the second half', ({ low }) => low > -1e-9)),
-  ];
+  const failures = claims.filter((_, i) => !checks[i].holds).map(({ otherwise }) => otherwise);
   const rolling = (values, end) => mean(values.slice(Math.max(0, end - 4), end + 1));
   return {
     title: 'Stationary exploration in Nav-Chambers',
@@ -181,8 +209,12 @@ export default async function navChambers({ small }) {
       `epsilon ${EPSILON} and uncertainty 1/sqrt(visits). Between them, Q-iteration on a table of zeros is run to convergence ` +
       'on all data. The reward bonus is 1/sqrt(visits), the best of three scales on other seeds, and acts greedily. ' +
       "Collect-return is the mean of a deployment's whole episodes. Eval-return is the exact return of the greedy " +
-      'policy after it. Intervals are 95% over seeds, and the curves are means of five deployments.' +
-      (checks.every(({ holds }) => holds) ? '' : " The paper's ordering reproduces only in part."),
+      'policy after it. Intervals are 95% over seeds, and the curves are means of five deployments.\n\n' +
+      '**Where this differs from the paper.** The paper trains a Q-network for 1,000 gradient steps after each ' +
+      'deployment. Here the table is solved exactly, and its zeros are optimistic where steps earn -1, ' +
+      'so even the greedy policy tries untried actions. The map, the episode length and epsilon are ours. ' +
+      'The paper gives curves and no figures, so only its ordering can be checked.\n\n' +
+      `**What does not reproduce.** ${failures.join(' ') || 'Nothing.'}`,
     tables: [
       {
         caption: 'Mean over deployments',
