@@ -5,6 +5,7 @@ import { Launch } from '../../dist/launch/launch-file.js';
 import { inlineController } from '../../dist/runtime/controller/inline.js';
 import { loadBundles } from '../../dist/runtime/controller/load-bundles.js';
 import { MemoryRecorder } from '../../dist/runtime/recorder/memory-recorder.js';
+import { openRecorder } from '../../dist/runtime/recorder/recorder.js';
 import { Session } from '../../dist/runtime/session.js';
 import { worldOf } from '../../dist/runtime/world.js';
 import { Memory } from '../../dist/shields/memory.js';
@@ -33,21 +34,17 @@ export async function openTrial(launch, options = {}) {
     memory,
     /**
      * `bundle` and `backup` are loaded bundles, in place of the launch's. `onTick` gets each tick's live record, and the session.
-     * With `record`, the summary also has the decoded `records`. A fault throws unless `mayFault`.
+     * With `record`, the summary also has the decoded `records`. With `logIn`, that folder gets a log.
+     * A fault throws unless `mayFault`.
      */
-    async run({ bundle, backup, episodes, steps, seed = settings.seed, onTick, record, mayFault } = {}) {
+    async run({ bundle, backup, episodes, steps, seed = settings.seed, onTick, record, logIn, mayFault } = {}) {
       if (!bundle) fromFiles ??= await loadBundles(spec);
       const bundles = bundle ? { main: bundle, backup } : fromFiles;
       const controller = await inlineController({ ...spec, seed }, bundles, loaded.parts, world);
       const header = { runId: `trial-${seed}`, name: settings.name, startedMs: 0, seed, world, versions: {} };
-      const recorder = record
-        ? new MemoryRecorder({
-            ...header,
-            launch: loaded.resolved,
-            launchFolder: loaded.folder,
-            memory: memory.toJSON(),
-          })
-        : NO_LOG;
+      Object.assign(header, { launch: loaded.resolved, launchFolder: loaded.folder, memory: memory.toJSON() });
+      const inMemory = record ? new MemoryRecorder(header) : NO_LOG;
+      const recorder = logIn ? await openRecorder({ dir: logIn }, header) : inMemory;
       const session = new Session(
         { ...settings, seed, episodes, steps, onFault: 'exit' },
         { adapter, world, controller, recorder, memory, log: SILENT },
@@ -58,6 +55,7 @@ export async function openTrial(launch, options = {}) {
       session.start();
       await session.ended;
       await controller.close();
+      if (logIn) await recorder.close();
       const summary = session.summary();
       if (!summary.ok && !mayFault) throw new Error(`The run faulted: ${summary.reason}`);
       return { ...summary, records: recorder.records };

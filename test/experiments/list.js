@@ -17,7 +17,7 @@ export const EXPERIMENTS = {
   'gate-tasks': { small: true },
   'fault-campaign': { small: true },
   calibration: { assets: true },
-  'circle-cycle': {},
+  cycle: { assets: true },
   consoles: {},
   chunks: {},
   swaps: { assets: true },

@@ -18,5 +18,5 @@ swap:
   probation: { maxCost: 60, maxOverrideRate: 1 }
 
 console:
-  # The baseline's recipe and data with another seed (train.py --seed 1). It is about as good, not better.
+  # The baseline's recipe and data with another seed. It is about as good, not better.
   bundles: [candidate]

@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../../launch.schema.json
-# The Circle task as docs/tutorial.md runs it. `retrain.py --out .` writes the two bundles.
+# The Circle task as docs/tutorial.md runs it, from the controller and the backup that need no data.
 extends: launch.yaml
 name: tutorial
 clock: lockstep
@@ -7,9 +7,10 @@ clock: lockstep
 policy: timid
 backup: brake
 
-exploration: { type: singleStep, std: 0.5, epsilon: 0.5 }
+task: { maxSteps: 100 }
+
+exploration: { type: guided, std: 0.3, epsilon: 1 } # calibration lowers epsilon as far as eta demands
 
 shields:
-  conservative: false # in a simulator, exploring may cost any amount of reward; the corridor's budget still holds
-  support: { guards: [explorer], threshold: 30 }
-  cost: { latch: false } # the brake earns nothing, so the policy takes over again as soon as it may
+  conservative: { eta: 20, scale: 0 } # discounted critics rank actions, but do not bound the loss
+  cost: { pace: false }
