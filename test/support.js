@@ -91,3 +91,9 @@ export async function freePort() {
   await new Promise((resolve) => server.close(resolve));
   return port;
 }
+
+/** One signal's elements in a frame's values. */
+export function signalIn({ signals }, values, name) {
+  const { offset, size } = signals.find((signal) => signal.name === name);
+  return [...values.subarray(offset, offset + size)];
+}

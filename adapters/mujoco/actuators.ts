@@ -86,7 +86,7 @@ export class Drive {
   }
 
   /** One tick, as `Physics.step`. Without gains a servo has the scene's own, and a motor under PD control is off. */
-  step(command: ArrayLike<number>, gains: Gains | undefined): boolean {
+  step(command: ArrayLike<number>, gains: Gains | undefined, steps?: number): boolean {
     const { actuator_gainprm: gain, actuator_biasprm: bias } = this.#physics.model;
     for (const servo of this.#servos) {
       const at = PARAMETERS * servo.id;
@@ -96,7 +96,7 @@ export class Drive {
     }
     this.#targets = command;
     this.#gains = gains;
-    return this.#physics.step(command, this.#motors.length > 0 ? this.#applyPd : undefined);
+    return this.#physics.step(command, this.#motors.length > 0 ? this.#applyPd : undefined, steps);
   }
 
   /** MuJoCo then clamps each effort to the motor's control and force ranges. */

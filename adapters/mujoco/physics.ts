@@ -1,10 +1,11 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
+import { basename, dirname, resolve } from 'node:path';
 import type { MainModule, MjData, MjModel } from '@mujoco/mujoco';
 import { InputError, messageOf } from '../../input/errors.js';
 
 export const JOINT = { free: 0, ball: 1, slide: 2, hinge: 3 } as const;
-const OBJECT = { body: 1, joint: 3, site: 6, actuator: 19, sensor: 20, keyframe: 24 } as const;
+export const GEOM = { plane: 0, sphere: 2, capsule: 3, cylinder: 5 } as const;
+const OBJECT = { body: 1, joint: 3, geom: 5, site: 6, actuator: 19, sensor: 20, keyframe: 24 } as const;
 const JOINT_TRANSMISSION = 0;
 
 export interface Joint {
@@ -52,6 +53,13 @@ function sceneFiles(scene: string): Set<string> {
 export class Physics {
   readonly data: MjData;
   readonly joints: Joint[];
+  /**
+   * Each step goes on from `sense`, which must follow any other change of the state. That saves a step's work in each
+   * tick. Sensors of force and acceleration then lag by a step.
+   */
+  reusesSensorPass = false;
+  /** `model.opt` makes a new handle each time that it is read. */
+  readonly options: MjModel['opt'];
 
   private constructor(
     readonly mujoco: MainModule,
@@ -59,9 +67,11 @@ export class Physics {
     readonly file: string,
     /** The scene and all that it names. */
     readonly files: ReadonlySet<string>,
-    readonly substeps: number,
+    /** Steps of the physics in a tick. */
+    public substeps: number,
   ) {
     this.data = new mujoco.MjData(model);
+    this.options = model.opt;
     this.joints = this.names('joint').map((name, id) => ({
       name,
       type: model.jnt_type[id],
@@ -71,8 +81,11 @@ export class Physics {
     }));
   }
 
-  /** `field` is the setting that named the file. Without a rate, a tick is one step of the scene. */
-  static async load(file: string, rateHz: number | undefined, field: string): Promise<Physics> {
+  /**
+   * `field` is the setting that named the file. Without a rate, a tick is one step of the scene. `elements` are MJCF
+   * to add to it.
+   */
+  static async load(file: string, rateHz: number | undefined, field: string, elements?: string): Promise<Physics> {
     if (!statSync(file, { throwIfNoEntry: false })?.isFile()) {
       throw new InputError(`no such file: ${file}`, { field, fix: 'Give the path of an MJCF file' });
     }
@@ -86,7 +99,9 @@ export class Physics {
         memory.mkdirTree(dirname(path));
         memory.writeFile(path, readFileSync(path));
       }
-      model = mujoco.MjModel.from_xml_path(file);
+      const whole = `<mujoco><include file="${basename(file).replace(/[&<"]/g, (c) => `&#${c.charCodeAt(0)};`)}"/>${elements}</mujoco>`;
+      if (elements) memory.writeFile(`${file}.xml`, Buffer.from(whole));
+      model = mujoco.MjModel.from_xml_path(elements ? `${file}.xml` : file);
     } catch (error) {
       throw new InputError(
         `MuJoCo cannot compile it (${messageOf(error)
@@ -95,7 +110,7 @@ export class Physics {
         { file },
       );
     } finally {
-      for (const path of files) memory.unlink(path);
+      for (const path of elements ? [...files, `${file}.xml`] : files) memory.unlink(path);
     }
     const { timestep } = model.opt;
     const tickS = rateHz === undefined ? timestep : 1 / rateHz;
@@ -112,8 +127,10 @@ export class Physics {
 
   /** The names of all objects of a kind, by id. One without a name is called, for example, `joint3`. */
   names(kind: keyof typeof OBJECT): string[] {
-    const { nbody, njnt, nsite, nu, nsensor, nkey } = this.model;
-    const count = { body: nbody, joint: njnt, site: nsite, actuator: nu, sensor: nsensor, keyframe: nkey }[kind];
+    const { nbody, njnt, ngeom, nsite, nu, nsensor, nkey } = this.model;
+    const count = { body: nbody, joint: njnt, geom: ngeom, site: nsite, actuator: nu, sensor: nsensor, keyframe: nkey }[
+      kind
+    ];
     return Array.from(
       { length: count },
       (_, id) => this.mujoco.mj_id2name(this.model, OBJECT[kind], id) || `${kind}${id}`,
@@ -128,6 +145,22 @@ export class Physics {
       field,
       fix: `It has: ${names.join(', ') || 'none'}`,
     });
+  }
+
+  /** The first plane that is fixed to the world. `field` is the setting that needs it. */
+  floor(field: string): number {
+    const { geom_type, geom_bodyid } = this.model;
+    const floor = geom_type.findIndex((type: number, id: number) => type === GEOM.plane && geom_bodyid[id] === 0);
+    if (floor >= 0) return floor;
+    throw new InputError(`needs a floor, and ${this.file} has none`, { field, fix: 'Add a plane to its <worldbody>' });
+  }
+
+  /** The scene's explicit contact pairs that have this geom, each with its other geom. */
+  pairsWith(geom: number): { pair: number; geom: number }[] {
+    const { npair, pair_geom1: first, pair_geom2: second } = this.model;
+    return Array.from({ length: npair }, (_, pair) => pair)
+      .filter((pair) => first[pair] === geom || second[pair] === geom)
+      .map((pair) => ({ pair, geom: first[pair] + second[pair] - geom }));
   }
 
   /** An actuator that alone drives a joint goes by the joint's name, as on a real robot; any other by its own. */
@@ -152,27 +185,46 @@ export class Physics {
     this.mujoco.mj_forward(this.model, this.data);
   }
 
+  /** As `forward`, but for forces and accelerations. */
+  sense(): void {
+    this.mujoco.mj_step1(this.model, this.data);
+  }
+
+  /** As `forward`, for the poses and velocities of bodies and of centres of mass alone. */
+  kinematics(): void {
+    const { mujoco, model, data } = this;
+    mujoco.mj_kinematics(model, data);
+    mujoco.mj_comPos(model, data);
+    mujoco.mj_comVel(model, data);
+    mujoco.mj_subtreeVel(model, data);
+  }
+
   /**
    * One tick. False if the simulation blew up, in which case MuJoCo has silently reset it. `feedback` may rewrite the
    * controls from the state, before each step of the physics and before the sensors are read.
    */
-  step(control: ArrayLike<number>, feedback?: () => void): boolean {
-    const endS = this.data.time + this.substeps * this.model.opt.timestep;
+  step(control: ArrayLike<number>, feedback?: () => void, steps = this.substeps): boolean {
+    const endS = this.data.time + steps * this.options.timestep;
     this.data.ctrl.set(control);
-    for (let i = 0; i < this.substeps; i++) {
+    for (let i = 0; i < steps; i++) {
       feedback?.();
-      this.mujoco.mj_step(this.model, this.data);
+      if (this.reusesSensorPass) {
+        this.mujoco.mj_step2(this.model, this.data);
+        this.sense();
+      } else this.mujoco.mj_step(this.model, this.data);
     }
     feedback?.();
-    this.forward();
-    return Math.abs(this.data.time - endS) < this.model.opt.timestep / 2;
+    if (!this.reusesSensorPass) this.forward();
+    return Math.abs(this.data.time - endS) < this.options.timestep / 2;
   }
 
   /** Multiplies every body's mass and inertia, and every surface's sliding friction. */
   scale(mass: number, friction: number): void {
-    const { body_mass, body_inertia, geom_friction } = this.model;
+    const { body_mass, body_inertia, geom_friction, pair_friction } = this.model;
     for (const array of [body_mass, body_inertia]) for (let i = 0; i < array.length; i++) array[i] *= mass;
     for (let i = 0; i < geom_friction.length; i += 3) geom_friction[i] *= friction;
+    // An explicit contact pair has its own, in each of two directions.
+    for (let i = 0; i < pair_friction.length; i++) if (i % 5 < 2) pair_friction[i] *= friction;
     this.mujoco.mj_setConst(this.model, this.data);
   }
 

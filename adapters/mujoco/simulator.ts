@@ -4,8 +4,10 @@ import { InputError } from '../../input/errors.js';
 import { suggest } from '../../input/suggest.js';
 import type { ActionSpace, Frame, Gains, Robot, Simulator, SimulatorDefinition, Sketch } from '../types.js';
 import { type Actuator, actuatorsOf, Drive, isJointMotor, type JointMotor } from './actuators.js';
+import { DelayedDrive } from './delay.js';
 import { JOINT, Physics } from './physics.js';
 import { SceneSignals } from './signals.js';
+import { terrainElements, terrainSchema } from './terrain.js';
 
 const spread = z.number().min(0).default(0);
 const schema = z.strictObject({
@@ -32,6 +34,22 @@ const schema = z.strictObject({
   sensorNoise: z.record(z.string(), z.number().min(0)).default({}).describe('Gaussian standard deviation by signal'),
   massScale: z.number().positive().default(1).describe("Multiplies every body's mass and inertia"),
   frictionScale: z.number().positive().default(1).describe('Multiplies sliding friction'),
+  delayMs: z
+    .number()
+    .min(0)
+    .max(1000)
+    .default(0)
+    .describe("How late commands reach the actuators, to the scene's nearest step"),
+  pushes: z
+    .strictObject({
+      velocity: z
+        .number()
+        .min(0)
+        .describe('What a push adds to the speed of each free body, in m/s, in a random level direction'),
+      everyS: z.number().positive().default(3).describe('The mean time between pushes'),
+    })
+    .optional(),
+  terrain: terrainSchema.optional(),
 });
 
 type Config = z.output<typeof schema>;
@@ -76,11 +94,13 @@ class MujocoSimulator implements Simulator {
   readonly restCommand: Float64Array;
   readonly #physics: Physics;
   readonly #config: Config;
-  readonly #drive: Drive;
+  readonly #drive: DelayedDrive;
   readonly #scene: SceneSignals;
   readonly #keyframe: number;
   readonly #noise: { offset: number; size: number; deviation: number }[];
   #normal = () => 0;
+  #random = Math.random;
+  #nextPushS = Infinity;
   #stable = true;
   /** Motors under PD control carry no weight without gains, so the robot is held until the first come. */
   #held = false;
@@ -99,6 +119,8 @@ class MujocoSimulator implements Simulator {
     });
     if (config.massScale !== 1 || config.frictionScale !== 1) physics.scale(config.massScale, config.frictionScale);
     if (config.groundContactGroups.length > 0) physics.collideWithGround(config.groundContactGroups);
+    if (config.pushes && !physics.joints.some(({ type }) => type === JOINT.free))
+      throw new InputError('the scene has no free body to push', { field: 'simulator.pushes', fix: 'Remove the key' });
     physics.reset(this.#keyframe);
     this.restCommand = Float64Array.from(physics.data.ctrl);
 
@@ -107,7 +129,8 @@ class MujocoSimulator implements Simulator {
       throw new InputError('has no actuators', { file: physics.file, fix: 'Add an <actuator>' });
     const motors = motorsUnderPd(actuators, config);
     for (const { id, joint } of motors) this.restCommand[id] = physics.data.qpos[physics.joints[joint].position];
-    this.#drive = new Drive(physics, motors);
+    const delaySteps = Math.round(config.delayMs / 1000 / physics.model.opt.timestep);
+    this.#drive = new DelayedDrive(new Drive(physics, motors), this.restCommand, delaySteps, physics.substeps);
     this.robot = {
       name: /([^/\\]+?)(\.\w+)?$/.exec(physics.file)?.[1] ?? 'mujoco',
       simulated: true,
@@ -128,6 +151,9 @@ class MujocoSimulator implements Simulator {
     }
     this.#physics.forward();
     this.#normal = randomNormal.source(random)();
+    this.#random = random;
+    this.#planPush();
+    this.#drive.reset();
     this.#stable = true;
     this.#held = this.robot.action.gains === 'required';
   }
@@ -135,6 +161,7 @@ class MujocoSimulator implements Simulator {
   step(command: Float64Array, gains?: Gains): void {
     const { data, model, substeps } = this.#physics;
     this.#held &&= !gains;
+    if (!this.#held && data.time >= this.#nextPushS) this.#push();
     if (this.#held) data.time += substeps * model.opt.timestep;
     else this.#stable &&= this.#drive.step(command, gains);
   }
@@ -166,13 +193,34 @@ class MujocoSimulator implements Simulator {
   close(): void {
     this.#physics.close();
   }
+
+  #planPush(): void {
+    const { pushes } = this.#config;
+    if (pushes) this.#nextPushS = this.#physics.data.time + pushes.everyS * (0.5 + this.#random());
+  }
+
+  #push(): void {
+    const { data, joints } = this.#physics;
+    const [speed = 0, angle] = [this.#config.pushes?.velocity, 2 * Math.PI * this.#random()];
+    for (const { velocity } of joints.filter(({ type }) => type === JOINT.free)) {
+      data.qvel[velocity] += speed * Math.cos(angle);
+      data.qvel[velocity + 1] += speed * Math.sin(angle);
+    }
+    this.#planPush();
+  }
 }
 
 export const mujoco: SimulatorDefinition<typeof schema> = {
   schema,
   async create(config, { rateHz, resolvePath }) {
-    const physics = await Physics.load(resolvePath(config.model), rateHz, 'simulator.model');
+    const load = (elements?: string) => Physics.load(resolvePath(config.model), rateHz, 'simulator.model', elements);
+    let physics = await load();
     try {
+      if (config.terrain) {
+        const level = physics;
+        physics = await load(terrainElements(level, config.terrain, 'simulator.terrain'));
+        level.close();
+      }
       return new MujocoSimulator(physics, config);
     } catch (error) {
       physics.close();
