@@ -35,3 +35,10 @@ export class RunError extends Error {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** A setting that looks wrong, as plain data. A run warns of it, and `belay check` fails. */
+export interface Doubt {
+  field: string;
+  problem: string;
+  fix: string;
+}

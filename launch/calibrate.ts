@@ -20,6 +20,7 @@ import type { BundleReference, World } from '../policies/types.js';
 import { assemble, type Bundles } from '../runtime/controller/assemble.js';
 import { worldOf } from '../runtime/world.js';
 import { Memory } from '../shields/memory.js';
+import { calibratePredictive } from './calibrate-predictive.js';
 import { writeCalibration } from './calibrated-launch.js';
 import type { ConnectOptions } from './connect.js';
 import type { Launch } from './launch-file.js';
@@ -70,10 +71,17 @@ async function run(launch: Launch, settings: CalibrateSettings, options: Calibra
   const bundles = { main: await load(spec.policy), backup: spec.backup && (await load(spec.backup)) };
   const { main, backup } = bundles;
   const given = marginsOf(spec, main, backup, world.costs);
-  if (!given.cost && !(given.conservative && given.explores)) {
-    const fix = 'Give a cost a budget, or set exploration and shields.conservative.eta';
+  const hasBudgets = Boolean(given.cost || (given.conservative && given.explores));
+  // Its ruined policies are made by arithmetic on actions.
+  const predicts = spec.shields.predictive !== undefined && !robot.action.discrete;
+  if (!hasBudgets && !predicts) {
+    const fix = 'Give a cost a budget, set exploration and shields.conservative.eta, or add shields.predictive';
     throw new InputError('has nothing to calibrate', { file: launch.file, fix });
   }
+  const evidence = trials ? 'simulator' : 'logs';
+  const predictive = predicts ? await calibratePredictive(launch, bundles, trials, settings, progress) : undefined;
+  // The other shields are calibrated behind it.
+  if (predictive && trials) trials.parts.spec.shields = { ...trials.parts.spec.shields, predictive: predictive.shield };
   const fitter = backup && new BackupFitter(spec, backup, join(out, basename(spec.backup?.bundle ?? '')), seed);
   if (fitter) cleanup.add(fitter);
   const episodes = async () => {
@@ -85,12 +93,14 @@ async function run(launch: Launch, settings: CalibrateSettings, options: Calibra
   const own = hash === undefined ? undefined : logs?.episodes.filter(({ deployment }) => deployment.hash === hash);
 
   let result: Calibration;
-  if (trials) {
+  if (!hasBudgets) {
+    result = { margins: given, outcomes: {}, rows: [], findings: [] };
+  } else if (trials) {
     const logged = logs && backup?.spaces.digest === main.spaces.digest ? await episodes() : [];
     result = await calibrateInSimulator(new Runner(trials, main, seed, progress), given, fitter, logged, settings);
   } else {
-    const evidence = { costs: world.costs, own, data: episodes };
-    result = { ...(await calibrateFromLogs(given, fitter, evidence, settings.overBudget)), rows: [] };
+    const logged = { costs: world.costs, own, data: episodes };
+    result = { ...(await calibrateFromLogs(given, fitter, logged, settings.overBudget)), rows: [] };
   }
   if (own && own.length > 1)
     result.rows.push({ ...rowOf('logs of the given launch', own), loss: loggedLoss(given, own) });
@@ -100,15 +110,15 @@ async function run(launch: Launch, settings: CalibrateSettings, options: Calibra
   const carried = launch.config.calibration && fitter && !fitter.fitted && spec.backup;
   if (carried) copyBundle(carried, fitter.folder);
   const backupFolder = carried || fitter?.fitted ? fitter?.folder : undefined;
-  return writeCalibration(launch, settings, result, { main, backupFolder, evidence: trials ? 'simulator' : 'logs' });
+  return writeCalibration(launch, settings, result, { main, backupFolder, evidence, predictive });
 }
 
 /** Sets the shields' margins, and writes a launch file that has them. It never moves a real robot. */
 export async function calibrate(launch: Launch, options: CalibrateOptions): Promise<CalibrationReport> {
-  const { out, data, overBudget, episodes, seed } = options;
+  const { out, data, overBudget, falls, overrides, episodes, seed } = options;
   const settings = validate(
     calibrateOptionsSchema,
-    { out, data, overBudget, episodes, seed },
+    { out, data, overBudget, falls, overrides, episodes, seed },
     ([key], problem, fix) => new InputError(`${flagOf(String(key))}: ${problem}`, { fix }),
   );
   const undo = claim(settings.out);

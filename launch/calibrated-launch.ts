@@ -6,6 +6,7 @@ import { type Calibration, type Margins, specWith } from '../offline/calibrate/m
 import { type CalibrateSettings, LEVEL } from '../offline/calibrate/options.js';
 import { CALIBRATION_REPORT_VERSION, type CalibrationReport } from '../offline/calibrate/report.js';
 import type { Bundle } from '../policies/types.js';
+import type { PredictiveCalibration } from './calibrate-predictive.js';
 import { Launch } from './launch-file.js';
 import { merge } from './layers.js';
 
@@ -17,6 +18,27 @@ function shieldsOf({ cost, conservative }: Margins): CalibrationReport['shields'
   return {
     ...(cost && { cost: { reserve: cost.reserve, ...spending } }),
     ...(conservative && { conservative: { maxDepartures, scale, ...(spread && { spread }) } }),
+  };
+}
+
+function predictiveKeys({ shield, delayMs }: PredictiveCalibration, launch: Launch) {
+  const { horizon, policyHorizon, recoveryTicks, maxModelError, bounds } = shield;
+  const { stepMs } = shield.dynamics as { stepMs?: number };
+  // The shield's delay follows the simulator's, unless the launch sets it.
+  const simulated = delayMs !== undefined && launch.config.simulator?.type === 'mujoco';
+  const own = !simulated || launch.setsPredictiveDelay ? delayMs : undefined;
+  const keys = {
+    horizon,
+    policyHorizon,
+    recoveryTicks,
+    delayMs: own,
+    maxModelError,
+    bounds,
+    dynamics: stepMs && { stepMs },
+  };
+  return {
+    predictive: JSON.parse(JSON.stringify(keys)) as Record<string, unknown>,
+    simulator: simulated && { delayMs },
   };
 }
 
@@ -34,15 +56,23 @@ function remarksOn({ rows, outcomes }: Calibration, launch: Launch): string[] {
 
 export async function writeCalibration(
   launch: Launch,
-  { out, seed, overBudget }: CalibrateSettings,
+  { out, seed, overBudget, falls }: CalibrateSettings,
   result: Calibration,
-  { main, backupFolder, evidence }: { main: Bundle; backupFolder?: string } & Pick<CalibrationReport, 'evidence'>,
+  {
+    main,
+    backupFolder,
+    evidence,
+    predictive,
+  }: { main: Bundle; backupFolder?: string; predictive?: PredictiveCalibration } & Pick<CalibrationReport, 'evidence'>,
 ): Promise<CalibrationReport> {
-  const { margins, outcomes, rows, findings } = result;
+  const { margins, rows, findings } = result;
+  const outcomes = { ...result.outcomes, ...(predictive && { predictive: predictive.outcome }) };
+  const keys = predictive && predictiveKeys(predictive, launch);
   const { file: base, changes } = launch.beforeCalibration;
-  const shields = shieldsOf(margins);
+  const shields = { ...shieldsOf(margins), ...(keys && { predictive: keys.predictive }) };
   const epsilon = specWith(launch.controllerSpec, margins).exploration?.epsilon;
   const set = {
+    ...(keys?.simulator && { simulator: keys.simulator }),
     ...(backupFolder && { backup: { bundle: basename(backupFolder) } }),
     ...(launch.config.exploration && { exploration: epsilon !== undefined && { epsilon } }),
     shields,
@@ -57,12 +87,18 @@ export async function writeCalibration(
     evidence,
     launch: file,
     seed,
-    promises: { overBudget: margins.cost && overBudget, eta: margins.conservative?.eta, confidence: LEVEL },
+    promises: {
+      overBudget: margins.cost && overBudget,
+      eta: margins.conservative?.eta,
+      falls: predictive && falls,
+      confidence: LEVEL,
+    },
     outcomes,
     shields,
     epsilon,
     rows,
-    findings: [...findings, ...remarksOn(result, launch)],
+    predictive: predictive?.report,
+    findings: [...findings, ...(predictive?.findings ?? []), ...remarksOn({ ...result, outcomes }, launch)],
   };
   writeFileSync(join(out, 'calibration.json'), `${JSON.stringify(report, null, 2)}\n`);
   writeFileSync(file, HEADING + stringify({ ...content, calibration }));

@@ -15,6 +15,7 @@ import { checkStorage } from './check-storage.js';
 import { type ConnectOptions, NO_OPERATOR } from './connect.js';
 import type { Launch } from './launch-file.js';
 import { Cleanup, openRig } from './rig.js';
+import { baseWarnings } from './state-estimation.js';
 
 export interface CheckReport {
   robot: { name: string; simulated: boolean; signals: string[]; actuators: string[]; kinds: ActuatorKind[] };
@@ -38,6 +39,8 @@ export async function checkLaunch(launch: Launch, options: ConnectOptions = {}):
     const rigOptions = { ...options, operator: NO_OPERATOR, dryRun: true };
     const { adapter, loaded, world, settings } = await openRig(launch, rigOptions, cleanup);
     const { controller } = loaded;
+    const [doubt] = controller.deployment.doubts ?? [];
+    if (doubt) throw new InputError(doubt.problem, { field: doubt.field, fix: doubt.fix });
     const memory = new Memory();
     const { timing, limits, setpoints, task } = checkSettings(settings, world, memory);
     const inUse = await checkStorage(launch, world);
@@ -94,6 +97,7 @@ export async function checkLaunch(launch: Launch, options: ConnectOptions = {}):
       ...ignored,
       chunkTimeWarning(chunk),
       ...calibrationWarnings(calibration),
+      ...(await baseWarnings(launch.config, world.robot, input.values)),
       limits.state.explain(input, !hasStart),
       outside && !hasStart && `Belay will not arm: ${outside}`,
       gains &&

@@ -1,9 +1,11 @@
 import { resolve } from 'node:path';
+import { inProcessAdapter } from '../adapters/in-process.js';
 import type { OperatorPort } from '../adapters/operator-port.js';
 import type { Adapter, AdapterContext, Logger, Simulator } from '../adapters/types.js';
 import { InputError } from '../input/errors.js';
 import { partFor } from '../policies/parts.js';
 import type { Launch } from './launch-file.js';
+import { withStateEstimation } from './state-estimation.js';
 
 export interface ConnectOptions {
   log?: Logger;
@@ -33,6 +35,11 @@ export function createSimulator({ config, parts, folder }: Launch): Promise<Simu
   });
 }
 
+/** The launch's simulator in this process, with its estimated signals. */
+export async function openSimulator(launch: Launch): Promise<Adapter> {
+  return withStateEstimation(launch.config, inProcessAdapter(await createSimulator(launch)), true);
+}
+
 export function adapterContext(
   launch: Launch,
   options: ConnectOptions,
@@ -52,6 +59,7 @@ export function adapterContext(
   };
 }
 
-export function openAdapter({ config, parts }: Launch, context: AdapterContext): Promise<Adapter> {
-  return partFor(parts.adapters, config.adapter).open(config.adapter, context);
+export async function openAdapter({ config, parts }: Launch, context: AdapterContext): Promise<Adapter> {
+  const adapter = await partFor(parts.adapters, config.adapter).open(config.adapter, context);
+  return withStateEstimation(config, adapter, context.lockstep);
 }

@@ -14,6 +14,7 @@ import type { SessionSettings } from '../runtime/session-settings.js';
 import type { ConservativeConfig } from '../shields/conservative.js';
 import { cost } from '../shields/cost.js';
 import { tightestLimit } from '../shields/cost-account.js';
+import type { PredictiveConfig } from '../shields/predictive.js';
 import { Layers } from './layers.js';
 import { type LaunchConfig, launchSchema } from './schema.js';
 
@@ -87,6 +88,9 @@ export class Launch {
     Object.assign(config, { seed, socket: socket && resolve(socket), extends: undefined });
     config.recording.dir = resolve(out);
     if (options.fast) config.clock = 'lockstep';
+    const predictive = config.shields.predictive as PredictiveConfig | false | undefined;
+    const { delayMs } = (config.simulator ?? {}) as { delayMs?: number };
+    if (predictive && delayMs) predictive.delayMs ??= delayMs;
     const lifetime = Object.entries(config.task.costs).find(([, { budget }]) => budget.lifetime !== undefined);
     if (lifetime && config.stateDir === undefined) {
       const fix = 'Set stateDir, so that it does not start again from zero when the logs go elsewhere';
@@ -119,7 +123,7 @@ export class Launch {
     const numbers = Object.entries(explorer).filter(([, value]) => typeof value === 'number');
     // As they are written, since `fitLimits` may or may not have run.
     const { urdf, ...limits } = (this.#layers.tree.limits ?? {}) as Record<string, unknown>;
-    const keys = [
+    const keys: unknown[] = [
       rateHz,
       task,
       limits,
@@ -130,7 +134,16 @@ export class Launch {
       epsilon,
       numbers,
     ];
+    // Calibration always sets `maxModelError`. A record from before it did covers none of this shield's keys.
+    const predictive = shields.predictive as PredictiveConfig | false | undefined;
+    if (predictive && predictive.maxModelError !== undefined)
+      keys.push({ ...predictive, dynamics: { ...predictive.dynamics, model: undefined } });
     return createHash('sha256').update(JSON.stringify(keys)).digest('hex');
+  }
+
+  get setsPredictiveDelay(): boolean {
+    const { shields } = this.#layers.tree as { shields?: { predictive?: { delayMs?: number } } };
+    return shields?.predictive?.delayMs !== undefined;
   }
 
   get beforeCalibration(): Layers['beforeCalibration'] {

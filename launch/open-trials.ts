@@ -1,18 +1,17 @@
 /** Opens a launch's simulated robot for closed-loop trials. */
-import { inProcessAdapter } from '../adapters/in-process.js';
 import type { Adapter } from '../adapters/types.js';
 import { InputError } from '../input/errors.js';
 import { Trials } from '../offline/trials.js';
 import type { SessionSettings } from '../runtime/session-settings.js';
 import type { CostConfig } from '../shields/cost-account.js';
-import { adapterContext, type ConnectOptions, createSimulator, NO_OPERATOR, openAdapter } from './connect.js';
+import { adapterContext, type ConnectOptions, NO_OPERATOR, openAdapter, openSimulator } from './connect.js';
 import type { Launch } from './launch-file.js';
 
 export const hasSimulator = ({ config }: Launch) => Boolean(config.simulator) || config.adapter.type === 'simulator';
 
 /** The launch's `simulator`, or else its adapter's robot if that says that it is simulated. */
 async function openSimulated(launch: Launch, options: ConnectOptions): Promise<Adapter> {
-  if (hasSimulator(launch)) return inProcessAdapter(await createSimulator(launch));
+  if (hasSimulator(launch)) return openSimulator(launch);
   const open = (dryRun: boolean) =>
     openAdapter(launch, { ...adapterContext(launch, options, NO_OPERATOR, dryRun), lockstep: !dryRun });
   // As `belay check` does, which sends nothing and asks for no lockstep.

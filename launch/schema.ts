@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { gateSchema } from '../offline/gate/settings.js';
+import { stateEstimationSchema } from '../policies/dynamics/state-estimator.js';
 import { oneOf } from '../policies/parts.js';
 import { calibrationSchema } from '../runtime/calibration.js';
 import type { Parts } from '../runtime/plugins.js';
@@ -63,6 +64,9 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
       .describe('Modules that export more adapters, simulators, shields or explorers'),
     simulator: oneOf(simulators).optional(),
     adapter: oneOf(adapters).prefault({ type: 'simulator' }),
+    stateEstimation: orOff(stateEstimationSchema).describe(
+      "Adds a legged robot's estimated_* signals. Default: the predictive shield's model, if it needs them",
+    ),
     policy: z.union([z.string(), z.strictObject(reference)]).describe('The baseline policy'),
     backup: orOff(
       z.union([
@@ -90,6 +94,10 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
     ...supervisorShape,
     shields: z.strictObject(Object.fromEntries(shields.map(({ name, schema }) => [name, orOff(schema)]))).prefault({}),
     exploration: orOff(oneOf(explorers)),
+    calibrationConditions: z
+      .record(z.string(), z.record(z.string(), z.unknown()))
+      .optional()
+      .describe('By name, changes to `simulator` under which belay calibrate tries the predictive shield'),
     calibration: orOff(calibrationSchema).describe('Written by belay calibrate'),
     inference: z
       .strictObject({

@@ -27,6 +27,10 @@ export interface TrialRequest {
   audited?: Pick<SessionSettings, 'eta' | 'audit'>;
   /** More shields that `spec.shields` may name. They are asked last. */
   shields?: Parts['shields'];
+  /** Ends episodes sooner than the task does. */
+  maxSteps?: number;
+  /** Called before each step. It returns the setpoints for it. */
+  beforeStep?(episode: number, step: number): Record<string, number[]>;
   /** Gets each tick's live record. */
   onTick?(tick: Tick): void;
   /** Called after each episode. True ends the trial early. */
@@ -85,25 +89,36 @@ export class Trials {
     const parts = { ...available, shields: [...available.shields, ...(request.shields ?? [])] };
     abort?.throwIfAborted();
     const controller = await inlineController({ ...spec, ...request.spec, seed }, bundles, parts, world);
+    const maxSteps = request.maxSteps
+      ? Math.min(request.maxSteps, settings.task.maxSteps ?? Infinity)
+      : settings.task.maxSteps;
+    const task = { ...settings.task, maxSteps };
     const session = new Session(
-      { ...settings, ...request.audited, seed, episodes: undefined, steps: undefined, onFault: 'exit' },
+      { ...settings, ...request.audited, task, seed, episodes: undefined, steps: undefined, onFault: 'exit' },
       { adapter, world, controller, recorder: NO_LOG, memory, log: { info() {}, warn() {} } },
     );
     const { machine } = session.supervisor;
     const before = episodes.length;
+    const prepare = (episode: number, step: number) => {
+      for (const [name, value] of Object.entries(request.beforeStep?.(episode, step) ?? {}))
+        session.setpoints.set(name, value);
+    };
+    prepare((request.firstEpisode ?? 0) + before, 0);
     let tally = new EpisodeTally();
     let over = false;
     let endless = false;
     session.on('tick', (tick) => {
       tally.add(tick);
       onTick?.(tick);
-      endless ||= tick.input.step >= LONGEST_EPISODE && settings.task.maxSteps === undefined;
+      if (tick.outcome.inEpisode && !tick.input.end) prepare(tick.input.episode, tick.input.step + 1);
+      endless ||= tick.input.step >= LONGEST_EPISODE && maxSteps === undefined;
       if (endless || abort?.aborted) session.stop('the trial was given up');
     });
     session.on('episode', (result) => {
       if (over || (result.end === 'stopped' && !machine.latched)) return;
       episodes.push(tally.finish(result, session.task.accounts, machine.latched ? machine.reason : undefined));
       tally = new EpisodeTally();
+      prepare((request.firstEpisode ?? 0) + episodes.length, 0);
       over = until?.(episodes) === true || episodes.length >= request.episodes;
       if (over) session.stop('the trial has ended');
     });

@@ -9,6 +9,7 @@ import { BudgetKeeper } from './budget-keeper.js';
 import type { BudgetStore } from './budget-store.js';
 import { calibrationOf, calibrationWarnings } from './calibration.js';
 import { type Clock, createClock } from './clock.js';
+import { GaugeWatch } from './gauge-watch.js';
 import type { Recorder, RunEvent } from './recorder/types.js';
 import { checkSettings, type SessionSettings } from './session-settings.js';
 import type { Setpoints } from './setpoints.js';
@@ -66,6 +67,7 @@ export class Session extends EventEmitter<SessionEvents> {
   #audited = 0;
   /** The backup's own thread, until its failure has been reported. */
   #standby: Controllers['standby'];
+  #gauges: GaugeWatch | undefined;
   #over = false;
   #end = () => {};
 
@@ -236,6 +238,8 @@ export class Session extends EventEmitter<SessionEvents> {
     this.#standby = standby;
     this.parts.recorder.deploy(deployment);
     this.statistics.watch(deployment.shields);
+    this.#gauges = deployment.gaugeLimits && new GaugeWatch(deployment.gaugeLimits, (message) => this.warn(message));
+    for (const { field, problem, fix } of deployment.doubts ?? []) this.warn(`${field}: ${problem}. ${fix}`);
     for (const warning of calibrationWarnings(calibrationOf(this.settings.calibration, deployment))) this.warn(warning);
     this.#audit?.deploy(deployment.hash, this.task.open);
     this.#followAudit(this.#audit?.status.stopped);
@@ -250,6 +254,7 @@ export class Session extends EventEmitter<SessionEvents> {
   #afterTick(tick: Tick): void {
     this.parts.recorder.tick(tick);
     this.statistics.add(tick);
+    this.#gauges?.look(tick);
     this.keeper?.afterTick(tick.outcome.timeMs);
     if (tick.input.takeover) this.#audit?.intervene();
     if (this.#audited < this.task.totalSteps) this.#followAudit(this.#audit?.step(tick.input.reward));

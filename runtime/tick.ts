@@ -1,5 +1,6 @@
 /** The three records of one tick: what the loop asks, what the controller decides, and what the loop then did. */
 import { frameSize } from '../adapters/frame.js';
+import type { Doubt } from '../input/errors.js';
 import type { ActionLimits, Chunking, Spaces, World } from '../policies/types.js';
 import { createStruct, type Struct } from './struct.js';
 
@@ -30,6 +31,10 @@ export interface Deployment {
   /** The policy's gains and the backup's, in the robot's order, where their bundles have them. */
   gains?: StoredGains;
   backupGains?: StoredGains;
+  /** What the shields find wrong with their settings. */
+  doubts?: Doubt[];
+  /** `shield` is an index into `shields`. */
+  gaugeLimits?: { shield: number; max: number; meaning: string }[];
   /** Set if the policy acts in chunks. */
   chunks?: Chunking;
 }

@@ -2,19 +2,38 @@ import { z } from 'zod';
 import { InputError } from '../input/errors.js';
 import { ImaginedInput } from '../policies/dynamics/imagined-input.js';
 import { dynamicsModels } from '../policies/dynamics/registry.js';
+import type { Dynamics } from '../policies/dynamics/types.js';
 import { oneOf, partFor } from '../policies/parts.js';
 import { seededRandom } from '../policies/random.js';
 import { stepsSinceReset } from '../policies/steps.js';
 import type { Policy, World } from '../policies/types.js';
-import { INVALID } from './limits.js';
+import { LookAhead, type Rollout } from './look-ahead.js';
+import { ModelError } from './model-error.js';
 import { StateBounds, stateBoundsSchema } from './state-bounds.js';
-import { ADMITTED, type ShieldDefinition, type Verdict } from './types.js';
+import { ADMITTED, type ShieldContext, type ShieldDefinition, type Verdict } from './types.js';
 
 const FIELD = 'shields.predictive';
 
 const schema = z.strictObject({
   dynamics: oneOf(dynamicsModels),
   horizon: z.int().min(1).max(1000).default(20).describe("Ticks to look ahead, the proposed action's included"),
+  policyHorizon: z
+    .int()
+    .min(0)
+    .max(1000)
+    .default(0)
+    .describe('Ticks for which the policy itself must keep the bounds, predicted between ticks'),
+  delayMs: z
+    .number()
+    .min(0)
+    .max(1000)
+    .optional()
+    .describe('How late commands reach the actuators. Default: simulator.delayMs'),
+  maxModelError: z
+    .number()
+    .positive()
+    .optional()
+    .describe("Warn above this error in the next frame. Default: 0.06 in an MJCF model's joints"),
   bounds: stateBoundsSchema
     .default({})
     .describe("Tighter bounds than limits.state, as a margin for the model's errors"),
@@ -26,9 +45,13 @@ const schema = z.strictObject({
     .describe('Signals that the model lacks and that may be taken as unchanging'),
 });
 
+export type PredictiveConfig = z.output<typeof schema>;
+
 const refusal = (reason: string): Verdict => ({ kind: 'refused', reason });
 const OUT_OF_TIME = refusal('out of time to look ahead');
 const BROKE_DOWN = refusal('the prediction broke down');
+const MISMATCH =
+  "the predictive shield's model no longer matches the robot: check its payload, motors, sensors and delay";
 const RECOVERING = refusal('the backup is still recovering');
 
 /** The robot's signals that reach a policy's observation, found by making each NaN in turn. */
@@ -47,7 +70,35 @@ function signalsReadBy(twin: Policy, world: World): string[] {
     .map(({ name }) => name);
 }
 
-/** Admits an action only if, in the model, the backup can keep the state within bounds after it. */
+/** The shield's model. Throws an `InputError` unless it predicts all that the bounds and the policies in it read. */
+export async function openModel(
+  config: PredictiveConfig,
+  context: ShieldContext,
+  bounded: string[],
+): Promise<Dynamics> {
+  const { world, main, backup } = context;
+  if (config.policyHorizon > 0 && main.bundle.chunks)
+    throw new InputError('cannot predict a policy that acts in chunks', {
+      field: `${FIELD}.policyHorizon`,
+      fix: 'Set it to 0',
+    });
+  const field = `${FIELD}.dynamics`;
+  const model = await partFor(dynamicsModels, config.dynamics).create(config.dynamics, { ...context, field });
+  const policies = [backup, config.policyHorizon > 0 && main].flatMap((each) => (each ? each.policy.fork() : []));
+  const needed = [...bounded, ...policies.flatMap((twin) => signalsReadBy(twin, world))];
+  const lacking = needed.find((name) => !model.predicts.includes(name) && !config.constant.includes(name));
+  if (!lacking) return model;
+  model.close();
+  throw new InputError(`does not predict "${lacking}", which a policy or a bound reads`, {
+    field,
+    fix: `Add it to the model, or list it under ${FIELD}.constant`,
+  });
+}
+
+/**
+ * Admits an action only if, in the model, the backup can keep the state within bounds after it, and the policy would
+ * have kept it there by itself, as predicted from the tick before.
+ */
 export const predictive: ShieldDefinition<typeof schema> = {
   name: 'predictive',
   schema,
@@ -55,68 +106,83 @@ export const predictive: ShieldDefinition<typeof schema> = {
     const { world, main, backup, limits, memory } = context;
     const margins = new StateBounds(config.bounds, world, `${FIELD}.bounds`);
     if (margins.count + limits.state.count === 0) {
-      throw new InputError('has no bounds to keep', { field: FIELD, fix: `Set limits.state or ${FIELD}.bounds` });
+      const fix = `Run belay calibrate, or set limits.state or ${FIELD}.bounds`;
+      throw new InputError('has no bounds to keep', { field: FIELD, fix });
     }
-    const twin = backup?.policy.fork();
-    const model = await partFor(dynamicsModels, config.dynamics).create(config.dynamics, {
-      ...context,
-      field: `${FIELD}.dynamics`,
-    });
-    const needed = [...margins.signals, ...limits.state.signals, ...(twin ? signalsReadBy(twin, world) : [])];
-    const lacking = needed.find((name) => !model.predicts.includes(name) && !config.constant.includes(name));
-    if (lacking) {
-      model.close();
-      throw new InputError(`does not predict "${lacking}", which the backup or a bound reads`, {
-        field: `${FIELD}.dynamics`,
-        fix: `Add it to the model, or list it under ${FIELD}.constant`,
-      });
-    }
+    const model = await openModel(config, context, [...margins.signals, ...limits.state.signals]);
+    const lookAhead = new LookAhead(model, world, limits, config.delayMs ?? 0);
+    const modelError = new ModelError(model.error.places, world.rateHz);
+    const [backupTwin, policyTwin] = [backup?.policy.fork(), main.policy.fork()];
     const budgetMs = config.budgetMs ?? 600 / world.rateHz;
-    const future = new ImaginedInput(world);
-    const command = new Float64Array(world.robot.action.names.length);
+    const maxError = config.maxModelError ?? model.error.max;
     const ticksToRecover = memory.block('predictive', 1);
+    const brokenIn = (future: ImaginedInput) => margins.broken(future) ?? limits.state.broken(future);
+    const lastInput = Object.assign(new ImaginedInput(world), { rampTicks: 0 });
     let foresawHarm = false;
+    /** What follows the last decision, until it has been predicted. */
+    let pending: (Rollout & { ticks: number }) | undefined;
+    let policyVerdict: Verdict | undefined;
+
+    function predictPolicy(): void {
+      if (!pending) return;
+      const { ticks } = pending;
+      const next = 1 - lookAhead.inFlight.wholeTicks;
+      const sound = lookAhead.roll(pending, (future, tick) => {
+        if (tick === next) modelError.expect(future.values);
+        const broken = ticks > 0 && tick > 0 ? brokenIn(future) : undefined;
+        if (broken !== undefined) policyVerdict = refusal(`the policy would not keep "${broken}" in bounds`);
+        return ticks > 0 && tick < ticks && broken === undefined;
+      });
+      if (!sound && ticks > 0) policyVerdict = BROKE_DOWN;
+      pending = undefined;
+    }
 
     return {
       signals: model.predicts,
       costly: true,
       hash: model.hash,
+      doubts: model.doubts,
+      gaugeLimit: maxError === undefined ? undefined : { max: maxError, meaning: MISMATCH },
       begin({ input }) {
-        foresawHarm = false;
+        predictPolicy();
+        const follows = lookAhead.inFlight.follow(input);
+        modelError.compare(follows ? input.values : undefined);
+        if (input.restart) policyVerdict = undefined;
         if (stepsSinceReset(input) === 0) ticksToRecover[0] = 0;
+        foresawHarm = policyVerdict !== undefined;
       },
-      judge(candidate, { input, random, elapsedMs }) {
-        if (candidate.source === 'backup') return ADMITTED;
+      judge({ source, command }, { input, random, elapsedMs }) {
+        if (source === 'backup') return ADMITTED;
         if (ticksToRecover[0] > 0) return RECOVERING;
-        future.startFrom(input);
-        model.start(future.values);
-        if (backup) twin?.copyFrom(backup.policy);
-        command.set(candidate.command);
-        let { gains } = main.policy;
-        for (let tick = 1; ; tick++) {
-          if (elapsedMs() > budgetMs) return OUT_OF_TIME;
-          if (!model.step(command, future.values, gains)) return BROKE_DOWN;
-          future.previousCommand.set(command);
-          future.step++;
-          const broken = margins.broken(future) ?? limits.state.broken(future);
+        if (policyVerdict) return policyVerdict;
+        if (elapsedMs() > budgetMs) return OUT_OF_TIME;
+        if (backup) backupTwin?.copyFrom(backup.policy);
+        let verdict: Verdict | undefined;
+        lookAhead.roll({ input, command, gains: main.policy.gains, follower: backupTwin, random }, (future, tick) => {
+          const broken = tick > 0 ? brokenIn(future) : undefined;
           if (broken !== undefined) {
-            if (candidate.source === 'baseline') foresawHarm = true;
-            return refusal(`the backup could not keep "${broken}" in bounds`);
-          }
-          if (tick === config.horizon) return ADMITTED;
-          if (twin) {
-            gains = twin.gains ?? gains;
-            twin.observe(future);
-            twin.toCommand(twin.act(random).action, command);
-            if (limits.apply(command, future.previousCommand, input.rampTicks) >= INVALID) return BROKE_DOWN;
-          } else {
-            limits.safeCommand(command, future.previousCommand, false);
-          }
-        }
+            if (source === 'baseline') foresawHarm = true;
+            verdict = refusal(`the backup could not keep "${broken}" in bounds`);
+          } else if (tick === config.horizon) verdict = ADMITTED;
+          else if (elapsedMs() > budgetMs) verdict = OUT_OF_TIME;
+          return verdict === undefined;
+        });
+        return verdict ?? BROKE_DOWN;
       },
-      commit(_executed, { refused }) {
+      commit({ source, command }, { input, refused }) {
         ticksToRecover[0] = refused && foresawHarm ? config.recoveryTicks : Math.max(0, ticksToRecover[0] - 1);
+        policyVerdict = undefined;
+        // While the backup recovers, only the next frame is predicted, for the model's error.
+        const ticks = ticksToRecover[0] > 0 ? 0 : config.policyHorizon;
+        if (ticks > 0) policyTwin.copyFrom(main.policy);
+        const gains = (source === 'backup' && backup?.policy.gains) || main.policy.gains;
+        const random = seededRandom(input.episode, input.step);
+        lastInput.copyFrom(input);
+        lastInput.rampTicks = input.rampTicks;
+        pending = { input: lastInput, command: command.slice(), gains, follower: policyTwin, random, ticks };
       },
+      betweenTicks: predictPolicy,
+      gauge: () => modelError.value,
       close: () => model.close(),
     };
   },

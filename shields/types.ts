@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import type { Doubt } from '../input/errors.js';
 import type { InferenceOptions } from '../policies/inference.js';
 import type { Random } from '../policies/random.js';
 import type { Bundle, Policy, PolicyInput, World } from '../policies/types.js';
@@ -23,7 +24,12 @@ export interface Candidate {
 /** All that a shield may know of this tick. Time and randomness come from here, so a run can be repeated. */
 export interface Situation {
   /** `explorerOff` is 1 where the audit bars the explorer. */
-  readonly input: PolicyInput & { readonly episode: number; readonly rampTicks: number; readonly explorerOff?: number };
+  readonly input: PolicyInput & {
+    readonly episode: number;
+    readonly rampTicks: number;
+    readonly explorerOff?: number;
+    readonly restart?: number;
+  };
   /** The main policy's. */
   readonly observation: Float32Array;
   /** What the baseline policy would do, if it is certain to; undefined if it draws its action. */
@@ -58,12 +64,17 @@ export interface Shield {
   readonly costly?: boolean;
   /** Stands for whatever it depends on besides its settings, such as files that it loaded. It counts towards the deployment's. */
   readonly hash?: string;
+  readonly doubts?: Doubt[];
+  /** The operator is warned when `gauge` passes `max`. */
+  readonly gaugeLimit?: { max: number; meaning: string };
   /** Once a tick, before any `judge`. */
   begin?(situation: Situation): void;
   /** Must leave no trace: it is also asked about actions that will not be taken. Throwing faults the run. */
   judge(candidate: Candidate, situation: Situation): Verdict;
   /** Once a tick, with what the robot will get. This is where a shield charges. */
   commit?(executed: Candidate, situation: Situation): void;
+  /** Called after a decision has gone, where there is time. The situation is no longer valid. No verdict may depend on it. */
+  betweenTicks?(): void;
   /** One running figure for the log and the operator. */
   gauge?(): number;
   close?(): void;

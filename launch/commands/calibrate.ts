@@ -4,7 +4,7 @@ import { terminalOptions } from '../launch-flags.js';
 import { finiteNumber, printResult, progress, repeated, wholeNumber } from '../terminal.js';
 
 export function define(command: Command): void {
-  const { out, data, overBudget, episodes, seed } = calibrateOptionsSchema.shape;
+  const { out, data, overBudget, falls, overrides, episodes, seed } = calibrateOptionsSchema.shape;
   const help = ({ description = '' }) => description;
   command
     .description("set the shields' margins in a simulator or from logs, and write a launch file that has them")
@@ -12,6 +12,8 @@ export function define(command: Command): void {
     .requiredOption('--out <dir>', help(out))
     .option('--data <logs...>', help(data))
     .option('--over-budget <share>', help(overBudget), finiteNumber, overBudget.parse(undefined))
+    .option('--falls <share>', help(falls), finiteNumber, falls.parse(undefined))
+    .option('--overrides <share>', help(overrides), finiteNumber, overrides.parse(undefined))
     .option('--episodes <n>', help(episodes), wholeNumber(2), episodes.parse(undefined))
     .option('--seed <s>', help(seed), wholeNumber(0), seed.parse(undefined))
     .option('--set <a.b=value>', 'change a key of the launch file; may be repeated', repeated)

@@ -7,6 +7,8 @@ import { type Interval, percent } from '../gate/report.js';
 import { figure } from '../report/widgets.js';
 import { upperRate } from './binomial.js';
 import { LEVEL } from './options.js';
+import { type PredictiveReport, predictiveText } from './predictive/report.js';
+import { textTable } from './text-table.js';
 
 export const CALIBRATION_REPORT_VERSION = 1;
 export const TWO_SIDED = (1 + LEVEL) / 2;
@@ -35,13 +37,14 @@ export interface CalibrationReport {
   /** The launch file that was written. */
   launch: string;
   seed: number;
-  promises: { overBudget?: number; eta?: number; confidence: number };
+  promises: { overBudget?: number; eta?: number; falls?: number; confidence: number };
   outcomes: CalibrationRecord['shields'];
   /** The keys of the launch that were set. */
   shields: Record<string, Record<string, unknown>>;
   /** `exploration.epsilon`, if the launch explores. */
   epsilon?: number;
   rows: Row[];
+  predictive?: PredictiveReport;
   findings: string[];
 }
 
@@ -89,10 +92,7 @@ function tableOf(rows: Row[]): string[] {
       ...sources.map((source) => percent(row.steps[source])),
     ]),
   ];
-  const width = (column: number) => Math.max(...cells.map((line) => line[column].length));
-  return cells.map((line) =>
-    line.map((cell, i) => (i > 0 ? cell.padStart(width(i)) : cell.padEnd(width(i)))).join('  '),
-  );
+  return textTable(cells);
 }
 
 export function calibrationText({
@@ -103,11 +103,13 @@ export function calibrationText({
   shields,
   epsilon,
   rows,
+  predictive,
   findings,
 }: CalibrationReport) {
   const said: Record<string, string> = {
     cost: `at most ${percent(promises.overBudget ?? 0)} of episodes go over a budget`,
     conservative: `exploration loses at most ${promises.eta} on average`,
+    predictive: `at most ${percent(promises.falls ?? 0)} of a ruined policy's episodes end in a fall`,
   };
   const settingsOf = (shield: string) => JSON.stringify(shields[shield]).replaceAll('"', '').replace(/[:,]/g, '$& ');
   const source = evidence === 'simulator' ? 'in the simulator' : 'by the logs';
@@ -122,6 +124,7 @@ export function calibrationText({
     ...(rows.length > 0
       ? [`Bounds and intervals are ${percent(promises.confidence)}. The last four columns are shares of the steps.`]
       : []),
+    ...(predictive ? predictiveText(predictive) : []),
     '',
     ...findings,
     `Wrote ${launch}`,

@@ -56,7 +56,9 @@ export function compareDecisions(
     const [was, is] = [deployments.logged.shields.indexOf(name), deployments.replayed.shields.indexOf(name)];
     const now = is < 0 ? verdictText() : verdictText(replayed.verdicts[is], replayed.reasons.get(is));
     texts(`verdict.${name}`, verdictText(logged.verdicts[was], logged.reasons[was]), now);
-    if (was >= 0 && is >= 0) numbers(`gauge.${name}`, [logged.gauges[was]], [replayed.gauges[is]]);
+    // A shield may have had no gauge when the log was made.
+    if (was >= 0 && is >= 0 && !Number.isNaN(logged.gauges[was]))
+      numbers(`gauge.${name}`, [logged.gauges[was]], [replayed.gauges[is]]);
   }
   return changes;
 }

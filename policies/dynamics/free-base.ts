@@ -1,73 +1,122 @@
 import { z } from 'zod';
 import type { Joint, Physics } from '../../adapters/mujoco/physics.js';
 import { InputError } from '../../input/errors.js';
-import { findSignal } from './find-signal.js';
-import type { DynamicsContext } from './types.js';
+import { findSignal, type SignalContext } from './find-signal.js';
+import { cross, divide, inverse, minus, plus, rotate, take, unit, type Vector } from './vectors.js';
 
 export const freeBaseSchema = z.strictObject({
   site: z.string().optional().describe("Where on the free body the signals are measured. Default: the body's origin"),
-  position: z.string().describe('Signal: position in the world'),
+  position: z.string().optional().describe('Signal: position in the world. Without it the ground is estimated'),
   orientation: z.string().describe('Signal: a unit quaternion'),
   quaternionOrder: z.enum(['wxyz', 'xyzw']).describe('The order of that quaternion'),
-  linearVelocity: z.string().describe("Signal: velocity in the site's own frame"),
+  linearVelocity: z.string().optional().describe("Signal: velocity in the site's own frame. Default: estimated"),
   angularVelocity: z.string().describe("Signal: angular velocity in the site's own frame"),
+  acceleration: z
+    .string()
+    .optional()
+    .describe("Signal: an accelerometer in the site's own frame, for the estimate of velocity"),
+  feet: z
+    .array(z.string())
+    .min(1)
+    .optional()
+    .describe('The bodies that it stands on. Default: the lowest that touch the floor'),
+  footForces: z.string().optional().describe('Signal: the load on each foot in newtons, in the order of `feet`'),
 });
 
-type Vector = number[];
+export type FreeBaseConfig = z.output<typeof freeBaseSchema>;
 
-const cross = ([a, b, c]: Vector, [x, y, z]: Vector) => [b * z - c * y, c * x - a * z, a * y - b * x];
-const minus = (a: Vector, b: Vector) => a.map((value, i) => value - b[i]);
+const SIZES = { position: 3, orientation: 4, linearVelocity: 3, angularVelocity: 3 } as const;
+type Key = keyof typeof SIZES;
 
-function rotate([w, ...axis]: Vector, vector: Vector): Vector {
-  const twice = cross(axis, vector).map((value) => 2 * value);
-  return cross(axis, twice).map((value, i) => vector[i] + w * twice[i] + value);
-}
+/** A free joint of a scene, as a sensor on its body measures it. Vectors are in the world's frame unless said otherwise. */
+export class FreeBase {
+  /** Those of the settings that were given, with their signals. */
+  readonly signals: { key: Key; name: string; offset: number; size: number }[];
+  readonly #lever: Vector = [0, 0, 0];
+  readonly #mounting: Vector = [1, 0, 0, 0];
 
-/** The rotation `a` after the inverse of `b`. */
-function divide([aw, ...a]: Vector, [bw, ...b]: Vector): Vector {
-  const across = cross(a, b);
-  return [
-    aw * bw + a[0] * b[0] + a[1] * b[1] + a[2] * b[2],
-    ...a.map((value, i) => bw * value - aw * b[i] - across[i]),
-  ];
-}
-
-/** Makes the function that sets a free joint's state from what a sensor on its body measured. */
-export function freeBaseSetter(
-  config: z.output<typeof freeBaseSchema>,
-  physics: Physics,
-  joint: Joint,
-  context: DynamicsContext,
-) {
-  const reader = (key: Exclude<keyof typeof config, 'site'>, size: number) => {
-    const { offset } = findSignal(context, `base.${key}`, config[key], size);
-    return (values: Float64Array): Vector => Array.from(values.subarray(offset, offset + size));
-  };
-  const [position, orientation] = [reader('position', 3), reader('orientation', 4)];
-  const [linear, angular] = [reader('linearVelocity', 3), reader('angularVelocity', 3)];
-  let lever = [0, 0, 0];
-  let mounting = [1, 0, 0, 0];
-  if (config.site !== undefined) {
+  constructor(
+    private readonly config: FreeBaseConfig,
+    private readonly physics: Physics,
+    readonly joint: Joint,
+    context: SignalContext,
+  ) {
+    this.signals = (Object.keys(SIZES) as Key[]).flatMap((key) => {
+      const name = config[key];
+      return name === undefined ? [] : { key, ...findSignal(context, `base.${key}`, name, SIZES[key]) };
+    });
+    if (config.site === undefined) return;
     const field = `${context.field}.base.site`;
     const site = physics.id('site', config.site, field);
     if (physics.model.site_bodyid[site] !== joint.body)
       throw new InputError('is not on the free body itself', { field });
-    lever = Array.from(physics.model.site_pos.subarray(3 * site, 3 * site + 3));
-    mounting = Array.from(physics.model.site_quat.subarray(4 * site, 4 * site + 4));
+    this.#lever = take(physics.model.site_pos, 3 * site);
+    this.#mounting = take(physics.model.site_quat, 4 * site, 4);
   }
 
-  return (values: Float64Array): void => {
-    const measured = orientation(values);
-    if (config.quaternionOrder === 'xyzw') measured.unshift(measured.pop() as number);
-    const length = Math.hypot(...measured);
-    const attitude = divide(
-      measured.map((value) => value / length),
-      mounting,
-    );
+  /** Sets the joint from a frame. Without their signals, the site is at the origin and at rest. */
+  set(values: Float64Array): void {
+    const read: Record<Key, Vector> = {
+      position: [0, 0, 0],
+      orientation: [],
+      linearVelocity: [0, 0, 0],
+      angularVelocity: [],
+    };
+    for (const { key, offset, size } of this.signals) read[key] = take(values, offset, size);
+    if (this.config.quaternionOrder === 'xyzw') read.orientation.unshift(read.orientation.pop() as number);
+    const attitude = divide(unit(read.orientation), this.#mounting);
     // MuJoCo keeps a free joint's spin in the body's frame and its velocity in the world's.
-    const spin = rotate(mounting, angular(values));
-    const velocity = rotate(attitude, minus(rotate(mounting, linear(values)), cross(spin, lever)));
-    physics.data.qpos.set([...minus(position(values), rotate(attitude, lever)), ...attitude], joint.position);
-    physics.data.qvel.set([...velocity, ...spin], joint.velocity);
-  };
+    const spin = rotate(this.#mounting, read.angularVelocity);
+    const velocity = rotate(attitude, minus(rotate(this.#mounting, read.linearVelocity), cross(spin, this.#lever)));
+    const { qpos, qvel } = this.physics.data;
+    qpos.set([...minus(read.position, rotate(attitude, this.#lever)), ...attitude], this.joint.position);
+    qvel.set([...velocity, ...spin], this.joint.velocity);
+  }
+
+  /** What the signal of a setting would be in the joint's present state. */
+  measure(key: Key): Vector {
+    if (key === 'position') return this.position;
+    if (key === 'linearVelocity') return this.toSite(this.velocity);
+    if (key === 'angularVelocity') return rotate(inverse(this.#mounting), this.#spin);
+    const [w, ...xyz] = divide(this.#attitude, inverse(this.#mounting));
+    return this.config.quaternionOrder === 'xyzw' ? [...xyz, w] : [w, ...xyz];
+  }
+
+  /** Of the site. */
+  get position(): Vector {
+    return plus(take(this.physics.data.qpos, this.joint.position), rotate(this.#attitude, this.#lever));
+  }
+
+  get velocity(): Vector {
+    const turning = rotate(this.#attitude, cross(this.#spin, this.#lever));
+    return plus(take(this.physics.data.qvel, this.joint.velocity), turning);
+  }
+
+  /** The angle of the body's z axis from the vertical. */
+  get tilt(): number {
+    const [, x, y] = this.#attitude;
+    return 2 * Math.asin(Math.min(1, Math.hypot(x, y)));
+  }
+
+  /** The direction of the body's x axis, from the world's. */
+  get heading(): number {
+    const [x, y] = rotate(this.#attitude, [1, 0, 0]);
+    return Math.atan2(y, x);
+  }
+
+  toSite(vector: Vector): Vector {
+    return rotate(inverse(this.#mounting), rotate(inverse(this.#attitude), vector));
+  }
+
+  fromSite(vector: Vector): Vector {
+    return rotate(this.#attitude, rotate(this.#mounting, vector));
+  }
+
+  get #attitude(): Vector {
+    return take(this.physics.data.qpos, this.joint.position + 3, 4);
+  }
+
+  get #spin(): Vector {
+    return take(this.physics.data.qvel, this.joint.velocity + 3);
+  }
 }

@@ -22,6 +22,14 @@ export class ImaginedInput implements PolicyInput {
     this.remaining = new Float64Array(costs.length);
   }
 
+  /** As `startFrom`, but shares no array with `input`, and so outlasts the tick. */
+  copyFrom(input: PolicyInput): void {
+    this.startFrom(input);
+    this.bytes = input.bytes.slice();
+    this.commands = input.commands.slice();
+    this.remaining = input.remaining.slice();
+  }
+
   startFrom(input: PolicyInput): void {
     this.values.set(input.values);
     this.previousCommand.set(input.previousCommand);

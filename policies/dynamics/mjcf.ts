@@ -1,65 +1,81 @@
 import { z } from 'zod';
 import { frameSize } from '../../adapters/frame.js';
 import { actuatorsOf, Drive, isJointMotor } from '../../adapters/mujoco/actuators.js';
-import { JOINT, Physics } from '../../adapters/mujoco/physics.js';
-import { SceneSignals } from '../../adapters/mujoco/signals.js';
-import type { Signal } from '../../adapters/types.js';
+import { coarsen } from '../../adapters/mujoco/coarse.js';
+import { Physics } from '../../adapters/mujoco/physics.js';
+import type { Gains } from '../../adapters/types.js';
 import { InputError } from '../../input/errors.js';
-import { findSignal } from './find-signal.js';
-import { freeBaseSchema, freeBaseSetter } from './free-base.js';
+import { EstimatedGround } from './estimated-ground.js';
+import type { EstimateName } from './estimates.js';
+import type { FreeBase } from './free-base.js';
 import { hashOfFiles } from './hash.js';
+import { SceneOutputs } from './scene-outputs.js';
+import { SceneState, sceneStateSchema } from './scene-state.js';
 import type { Dynamics, DynamicsContext, DynamicsDefinition } from './types.js';
+import { take } from './vectors.js';
+import { wrongPoints } from './wrong-points.js';
+
+/** In radians or metres after one tick. A walking robot's joints move about so far in one. */
+const MAX_JOINT_ERROR = 0.06;
 
 const schema = z.strictObject({
   type: z.literal('mjcf'),
   model: z.string().describe("The MJCF file. A sensor of the scene predicts the robot's signal of the same name"),
-  jointPositions: z.string().default('joint_pos').describe("Signal: joint positions, with the scene's joint names"),
-  jointVelocities: z.string().default('joint_vel').describe('Signal: joint velocities'),
-  base: freeBaseSchema.optional().describe('For a scene with a free joint: the signals that locate it'),
+  ...sceneStateSchema.shape,
+  ground: z
+    .enum(['scene', 'estimated'])
+    .optional()
+    .describe("The scene's own, or a plane under the feet. Default: the scene's if base.position is given"),
+  stepMs: z.number().positive().optional().describe("A longer step than the scene's, for speed. It must divide a tick"),
   massScale: z.number().positive().default(1).describe("Multiplies every body's mass and inertia"),
   frictionScale: z.number().positive().default(1).describe('Multiplies sliding friction'),
 });
 
-/** For each element of the scene's signal, where the robot's frame has it: by name if the scene names them. */
-function placesOf(scene: Signal, robot: Signal, field: string): number[] {
-  if (!scene.elements) {
-    if (scene.size === robot.size) return Array.from({ length: scene.size }, (_, i) => robot.offset + i);
-    throw new InputError(`"${robot.name}" has ${robot.size} elements, but ${scene.size} in the scene`, { field });
-  }
-  return scene.elements.map((name) => {
-    const index = robot.elements?.indexOf(name) ?? -1;
-    if (index < 0) throw new InputError(`signal "${robot.name}" lacks the scene's joint "${name}"`, { field });
-    return robot.offset + index;
-  });
+export type MjcfConfig = z.output<typeof schema>;
+
+export const estimatesGround = ({ base, ground }: MjcfConfig) =>
+  base !== undefined && (ground === 'estimated' || !base.position);
+
+export const needsEstimates = (config: MjcfConfig) =>
+  estimatesGround(config) || (config.base !== undefined && !config.base.linearVelocity);
+
+/** The ground, and the function that adds to a scene's state what only state estimation knows. */
+function estimatedState(config: MjcfConfig, physics: Physics, base: FreeBase, { world, field }: DynamicsContext) {
+  if (config.ground === 'scene' && !config.base?.position)
+    throw new InputError('needs base.position', { field: `${field}.ground`, fix: 'Give it, or estimate the ground' });
+  const offsetOf = (name: EstimateName) => {
+    const signal = world.robot.signals.find((each) => each.name === name);
+    if (signal) return signal.offset;
+    throw new InputError(`needs the signal "${name}"`, {
+      field: `${field}.base`,
+      fix: 'Add stateEstimation to the launch',
+    });
+  };
+  const [height, slope, velocity] = [
+    offsetOf('estimated_height'),
+    offsetOf('estimated_slope'),
+    offsetOf('estimated_velocity'),
+  ];
+  const ground = new EstimatedGround(physics, base);
+  if (estimatesGround(config)) ground.replaceTerrain(`${field}.base`);
+  const set = (values: Float64Array) => {
+    ground.place(values[height], take(values, slope, 2), config.base?.position !== undefined);
+    if (config.base?.linearVelocity) return;
+    base.fromSite(take(values, velocity)).forEach((speed, i) => {
+      physics.data.qvel[base.joint.velocity + i] += speed;
+    });
+  };
+  return { ground, set };
 }
 
-function connect(config: z.output<typeof schema>, physics: Physics, context: DynamicsContext): Dynamics {
+function connect(config: MjcfConfig, physics: Physics, context: DynamicsContext): Dynamics {
   const { robot } = context.world;
   const field = `${context.field}.model`;
-  const scene = new SceneSignals(physics);
-  const renamed = new Map<string, 'jointPositions' | 'jointVelocities'>([
-    ['joint_pos', 'jointPositions'],
-    ['joint_vel', 'jointVelocities'],
-  ]);
-  const links = scene.signals.flatMap((signal) => {
-    const key = renamed.get(signal.name);
-    const twin = key ? findSignal(context, key, config[key]) : robot.signals.find(({ name }) => name === signal.name);
-    return twin ? [{ signal, name: twin.name, places: placesOf(signal, twin, field) }] : [];
-  });
-  const [positions, velocities] = [...renamed.keys()].map(
-    (name) => links.find(({ signal }) => signal.name === name)?.places ?? [],
-  );
-  const scalar = physics.joints.filter(({ type }) => type === JOINT.hinge || type === JOINT.slide);
-  const others = physics.joints.filter((joint) => !scalar.includes(joint));
-  if (others.length > 1 || others[0]?.type === JOINT.ball || physics.model.na > 0) {
-    throw new InputError('has state that signals cannot set: a ball joint, a second free body or actuator dynamics', {
-      field,
-    });
-  }
-  if (others.length !== Number(config.base !== undefined)) {
-    throw new InputError('must be given exactly when the scene has a free joint', { field: `${context.field}.base` });
-  }
-  const setBase = config.base && freeBaseSetter(config.base, physics, others[0], context);
+  const state = new SceneState(config, physics, context);
+  const hasEstimates = needsEstimates(config) || robot.signals.some(({ name }) => name === 'estimated_height');
+  const estimated = state.base && hasEstimates ? estimatedState(config, physics, state.base, context) : undefined;
+  const jointNames = { joint_pos: config.jointPositions, joint_vel: config.jointVelocities };
+  const outputs = new SceneOutputs(physics, state, estimated?.ground, robot, jointNames, field);
   const controlFrom = physics.actionNames().map((name) => {
     if (robot.action.names.includes(name)) return robot.action.names.indexOf(name);
     throw new InputError(`the robot has no actuator "${name}", which the scene has`, { field });
@@ -80,36 +96,38 @@ function connect(config: z.output<typeof schema>, physics: Physics, context: Dyn
       },
     );
   }
-  const drive = new Drive(physics, motors);
+  if (config.stepMs) coarsen(physics, config.stepMs, motors, `${context.field}.stepMs`);
+  const drive = new Drive(physics, config.stepMs ? [] : motors);
   const control = new Float64Array(controlFrom.length);
   const sceneGains = { kp: control.slice(), kd: control.slice() };
-  const predicted = new Float64Array(frameSize(scene.signals, 'float64'));
+  const apply = (command: Float64Array, gains: Gains | undefined, steps: number) => {
+    for (let i = 0; i < control.length; i++) {
+      control[i] = command[controlFrom[i]];
+      if (!gains) continue;
+      sceneGains.kp[i] = gains.kp[controlFrom[i]];
+      sceneGains.kd[i] = gains.kd[controlFrom[i]];
+    }
+    return drive.step(control, gains && sceneGains, steps);
+  };
   physics.scale(config.massScale, config.frictionScale);
 
   return {
-    predicts: links.map(({ name }) => name),
+    predicts: outputs.names,
+    error: { places: state.positions, max: MAX_JOINT_ERROR },
+    doubts: state.base && wrongPoints(physics, state.base, outputs, frameSize(robot.signals, 'float64'), context.field),
     hash: hashOfFiles(physics.files),
     start(values) {
       physics.reset(-1);
-      const { qpos, qvel } = physics.data;
-      scalar.forEach(({ position, velocity }, i) => {
-        qpos[position] = values[positions[i]];
-        qvel[velocity] = values[velocities[i]];
-      });
-      setBase?.(values);
+      state.set(values);
+      estimated?.set(values);
+      if (estimated || config.stepMs) physics.sense();
+      outputs.start(values);
     },
-    step(command, values, gains = policyGains) {
-      for (let i = 0; i < control.length; i++) {
-        control[i] = command[controlFrom[i]];
-        if (!gains) continue;
-        sceneGains.kp[i] = gains.kp[controlFrom[i]];
-        sceneGains.kd[i] = gains.kd[controlFrom[i]];
-      }
-      if (!drive.step(control, gains && sceneGains)) return false;
-      scene.read(predicted);
-      for (const { signal, places } of links) {
-        for (let i = 0; i < places.length; i++) values[places[i]] = predicted[signal.offset + i];
-      }
+    step(command, values, gains = policyGains, parts = undefined) {
+      const first = Math.round((parts?.share ?? 0) * physics.substeps);
+      const sound = !parts || apply(parts.first, gains, first);
+      if (!(sound && apply(parts?.second ?? command, gains, physics.substeps - first))) return false;
+      outputs.write(values);
       return true;
     },
     close: () => physics.close(),

@@ -40,6 +40,7 @@ export const onnxDynamics: DynamicsDefinition<typeof schema> = {
 
     return {
       predicts: config.state,
+      error: { places },
       hash: hashOfFiles(modelFiles('model', model.path).values()),
       start() {},
       step(command, values) {

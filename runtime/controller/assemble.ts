@@ -156,6 +156,8 @@ export async function assemble(
     throw error;
   }
   const stack = new ShieldStack(limits, shields, (command, action) => main.policy.toAction(command, action));
+  const doubts = shields.flatMap((shield) => shield.doubts ?? []);
+  const gaugeLimits = shields.flatMap(({ gaugeLimit }, i) => (gaugeLimit ? { shield: i + 1, ...gaugeLimit } : []));
   const frozen = [
     main.bundle.hash,
     backup?.bundle.hash,
@@ -191,6 +193,8 @@ export async function assemble(
       actionLimits: main.policy.actionLimits?.(limits.low, limits.high),
       shields: ['limits', ...definitions.map(({ name }) => name)],
       explorer: schedule?.type,
+      ...(doubts.length > 0 && { doubts }),
+      ...(gaugeLimits.length > 0 && { gaugeLimits }),
       gains: storedGains(main.policy),
       backupGains: backup && storedGains(backup.policy),
       chunks: main.bundle.chunks && storedChunking(main.bundle.chunks),

@@ -117,6 +117,13 @@ export class Controller {
     decision.computeUs = (performance.now() - startMs) * 1000;
   }
 
+  /** Never throws: a shield that fails here meets the same work in the next decision. */
+  betweenTicks(): void {
+    try {
+      for (const shield of this.#parts.stack.shields) shield.betweenTicks?.();
+    } catch {}
+  }
+
   #observe(): void {
     const { world, signalNeeds, main, chunks, backup, explorer } = this.#parts;
     const input = this.#input;

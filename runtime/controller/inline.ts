@@ -32,6 +32,7 @@ export async function inlineController(
       exchange.take(own);
       controller.decide();
       exchange.put(own);
+      controller.betweenTicks();
       return true;
     },
     await: () => exchange.decision,

@@ -78,6 +78,7 @@ async function main(request: LoadRequest): Promise<void> {
     exchange.put(memory);
     Atomics.store(control, ANSWERED, answered);
     Atomics.notify(control, ANSWERED);
+    controller.betweenTicks();
   }
   close();
   bundles.close();

@@ -7,7 +7,8 @@ import { fixture, percentile } from './fixture.js';
 export default async function parts({ small }) {
   const { launch, base, fullBundle } = await fixture();
   const { predictive } = parse(readFileSync(example('go1'), 'utf8')).shields;
-  const dynamics = { ...predictive.dynamics, model: `${assets}/go1/go1_flat.xml` };
+  const located = { ...predictive.dynamics.base, position: 'position' };
+  const dynamics = { type: 'mjcf', model: `${assets}/go1/go1_flat.xml`, base: located };
   const backup = { bundle: fullBundle, commands: { velocity: [0, 0, 0] } };
   const shields = (more) => ({ shields: { ...base.shields, ...more } });
   const exploring = (exploration) => ({

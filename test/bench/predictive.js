@@ -1,31 +1,76 @@
 import { round } from '../experiments/harness.js';
+import { ROBOTS } from '../experiments/stops/robots.js';
 import { percentile } from './fixture.js';
-import { liveGo1 } from './live-go1.js';
+import { liveExample } from './live-example.js';
 
-export default async function predictive({ small, set }) {
-  const episodes = small ? 1 : 6;
-  const { summary, log } = await (await liveGo1(['--episodes', episodes, ...set])).finish();
+/** One prediction of 20 ticks at the scene's own step, all before the command, and with no time budget. */
+const fullModel = (stepMs) =>
+  ['horizon=20', 'policyHorizon=0', 'budgetMs=1000', `dynamics.stepMs=${stepMs}`].map(
+    (key) => `shields.predictive.${key}`,
+  );
+
+async function measure(name, steps, set) {
+  const { summary, log } = await (await liveExample(name, ['--steps', steps, ...set])).finish();
   const decided = log.ticks.filter(({ input, outcome }) => outcome.inEpisode && !input.end);
   const ms = decided.map(({ decision, outcome }) => (decision?.computeUs ?? outcome.latencyUs) / 1000);
   const [p50, p99] = [0.5, 0.99].map((share) => round(percentile(ms, share)));
-  const metres = summary.episodes.map((episode) => round(episode.return));
+  const late = decided.filter(({ decision }) => decision?.reasons[1].startsWith('out of time')).length;
+  return { p50, p99, late, ticks: decided.length, summary };
+}
+
+export default async function predictive({ small, set }) {
+  const steps = small ? 300 : 3000;
+  const rows = [];
+  for (const [name, { example }] of Object.entries(ROBOTS)) {
+    const shipped = await measure(example, steps, set);
+    const slow = [...fullModel(name === 'Go1' ? 4 : 2), 'limits.maxMisses=1000'].flatMap((each) => ['--set', each]);
+    rows.push({
+      name,
+      shipped,
+      full: await measure(example, steps / 3, [...set, ...slow]),
+      limitMs: name === 'Go1' ? 3 : 6,
+    });
+  }
+  const line = (name, { p50, p99, late, ticks, summary }) => [
+    name,
+    ticks,
+    p50,
+    p99,
+    late,
+    summary.deadlineMisses,
+    summary.overrides.predictive,
+    summary.episodes.filter(({ end }) => end === 'terminated').length,
+  ];
   return {
-    title: 'Go1 in real time, with the predictive shield',
-    method: `The Go1 example as shipped, at 50 Hz against \`belay sim\` over TCP, for ${episodes} episodes of 500 ticks.`,
+    title: 'Legged robots in real time, with the predictive shield',
+    method: `The examples as shipped, at 50 Hz against \`belay sim\` over ZeroMQ. The policy's own prediction runs between ticks and is not in these times. Beside each is one prediction of 20 ticks at the scene's own step length, in which a missed deadline counts as the time that the loop waited.`,
     tables: [
       {
         caption: 'A whole decision',
-        columns: ['p50, ms', 'p99, ms', 'Missed deadlines', 'Overridden ticks', 'Ended'],
-        rows: [[p50, p99, summary.deadlineMisses, summary.overrides.predictive, summary.reason]],
+        columns: [
+          'Robot',
+          'Ticks',
+          'p50, ms',
+          'p99, ms',
+          'Refused for time',
+          'Missed deadlines',
+          'Overridden',
+          'Falls',
+        ],
+        rows: rows.flatMap(({ name, shipped, full }) => [line(name, shipped), line(`${name}, 20 full ticks`, full)]),
       },
     ],
-    checks: [
-      { claim: 'p99 under half the 20 ms period', measured: `${p99} ms`, holds: p99 < 10 },
+    checks: rows.flatMap(({ name, shipped: { p99, late, ticks }, full, limitMs }) => [
       {
-        claim: 'Each episode walks 9 to 11 m',
-        measured: metres.join(', '),
-        holds: summary.ok && metres.every((each) => each > 9 && each < 11),
+        claim: `${name}: p99 under ${limitMs} ms, or a third of that of 20 full ticks`,
+        measured: `${p99} ms`,
+        holds: p99 < limitMs || p99 <= full.p99 / 3,
       },
-    ],
+      {
+        claim: `${name}: at most 0.1% of ticks refused for time`,
+        measured: `${late} of ${ticks}`,
+        holds: late <= 0.001 * ticks,
+      },
+    ]),
   };
 }

@@ -1,6 +1,5 @@
 /** Runs launches through the real loop, controller and shields, on one thread and without a log file. */
-import { inProcessAdapter } from '../../dist/adapters/in-process.js';
-import { createSimulator, SILENT } from '../../dist/launch/connect.js';
+import { openSimulator, SILENT } from '../../dist/launch/connect.js';
 import { Launch } from '../../dist/launch/launch-file.js';
 import { inlineController } from '../../dist/runtime/controller/inline.js';
 import { loadBundles } from '../../dist/runtime/controller/load-bundles.js';
@@ -22,7 +21,7 @@ export async function openTrial(launch, options = {}) {
   const inline = typeof launch !== 'string';
   const content = inline ? { name: 'trial', rateHz: 50, policy: 'in-memory', ...launch } : undefined;
   const loaded = await Launch.load(inline ? 'trial.yaml' : launch, { ...options, content, fast: true });
-  const adapter = inProcessAdapter(await createSimulator(loaded));
+  const adapter = await openSimulator(loaded);
   const settings = loaded.sessionSettings(true);
   const world = worldOf(adapter.robot, settings);
   const memory = new Memory();

@@ -7,7 +7,7 @@ export const EXPERIMENTS = {
   circle: { small: true },
   inventory: { small: true },
   'meta-episodes': { small: true },
-  'go1-falls': { small: true, assets: true },
+  'legged-falls': { small: true, assets: true },
   'legged-stops': { small: true, assets: true },
   'fitted-shields': { small: true },
   'nav-chambers': { small: true },

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { percentile } from '../bench/fixture.js';
-import { liveGo1 } from '../bench/live-go1.js';
+import { liveExample } from '../bench/live-example.js';
 import { memoryMb } from '../bench/memory.js';
 import { alteredGo1, GO1_FLAWS } from '../go1-policies.js';
 import { linearModel } from '../models.js';
@@ -28,7 +28,7 @@ async function whenSettled({ ask }) {
 }
 
 async function manySwaps(count, settings) {
-  const live = await liveGo1([...settings, '--set', 'swap={gate: false, probation: {steps: 25}}']);
+  const live = await liveExample('go1', [...settings, '--set', 'swap={gate: false, probation: {steps: 25}}']);
   const candidates = [alteredGo1(1.02), alteredGo1(0.98)];
   const memory = [];
   const startMs = performance.now();
@@ -42,7 +42,7 @@ async function manySwaps(count, settings) {
 }
 
 async function noSwaps(forMs, settings) {
-  const live = await liveGo1(settings);
+  const live = await liveExample('go1', settings);
   for (const endMs = performance.now() + forMs; performance.now() < endMs; await sleep(500)) await whenSettled(live);
   return live.finish({ stop: true });
 }
@@ -62,7 +62,7 @@ async function badCandidates() {
     'A half-copied bundle': join(folder, 'half'),
     'A NaN policy': alteredGo1(Number.NaN),
   };
-  const live = await liveGo1([]);
+  const live = await liveExample('go1', []);
   await sleep(3000);
   const incumbent = (await whenSettled(live)).bundle;
   const rows = [];

@@ -125,6 +125,16 @@ describe('an MJCF model', () => {
     expect(gap(values, step([0.3, -0.2], other))).toBeLessThan(1e-9);
   });
 
+  it('changes its command within a tick as a late robot does', async () => {
+    const { robot, step } = await simulate('fixed.xml', { delayMs: 20 });
+    const dynamics = await create(mjcfDynamics, 'mjcf', { model: 'fixed.xml' }, robot);
+    const [first, second] = [Float64Array.of(0.3, -0.2), Float64Array.of(-1, 1)];
+    const values = step(first);
+    dynamics.start(values);
+    dynamics.step(new Float64Array(2), values, undefined, { first, second, share: 0.4 });
+    expect(gap(values, step(second))).toBeLessThan(1e-9);
+  });
+
   it('refuses a torque motor where the robot takes positions with gains of its own', async () => {
     const { robot } = await simulate('servos.xml', { positionTargets: true });
     await expect(create(mjcfDynamics, 'mjcf', { model: 'servos.xml' }, robot)).rejects.toThrow(
@@ -166,8 +176,7 @@ describe('an MJCF model', () => {
     const values = asOther([0, 1, 2].map(() => step([0.3, -0.2]))[2]);
     dynamics.start(values);
     dynamics.step(Float64Array.of(-0.2, 0.3), values);
-    expect(gap(values.subarray(0, 13), asOther(step([0.3, -0.2])))).toBeLessThan(1e-9);
-    expect(dynamics.predicts).not.toContain('xyzw');
+    expect(gap(values, asOther(step([0.3, -0.2])))).toBeLessThan(1e-9);
   });
 
   it.each([

@@ -1,10 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { predictive } from '../../shields/predictive.js';
 import { linearModel } from '../models.js';
 import { scratch } from '../support.js';
-import { bound, candidate, makePolicy, makeShield, play, situation } from './world.js';
+import { bound, candidate, makePolicy, makeShield, makeWorld, play, situation } from './world.js';
 
 /** A cart: `pos` holds its position and velocity, and the command's first element is added to the velocity. */
 const folder = scratch({
@@ -91,6 +92,126 @@ describe('the predictive shield', () => {
     expect(kinds('baseline', [at(9, 9), at(0, 0), at(0, 0), at(0, 0)])).toBe('rrra');
     expect(kinds('baseline', [at(9, 9), at(0, 0, { step: 0 })])).toBe('ra');
     expect(kinds('explorer', [at(9, 9), at(0, 0)])).toBe('ra');
+  });
+
+  it.each([
+    [0, 10],
+    [100, 13],
+    [50, 11.5],
+    [200, 16],
+  ])('with a delay of %d ms, knows that the cart needs %d to stop', async (delayMs, distance) => {
+    // It rolls on at 3 until the push lands, and then covers 4 + 3 + 2 + 1.
+    const backup = bound(
+      {},
+      makePolicy(() => [-1, 0]),
+    );
+    const within = async (max) =>
+      judge(await make({ delayMs, bounds: { far: { of: 'pos[0]', max } } }, { limits: {}, backup }), at(0, 3));
+    expect([await within(distance), await within(distance - 0.01)]).toEqual([
+      undefined,
+      expect.stringMatching(/"far"/),
+    ]);
+  });
+
+  it('counts the commands that are still on their way, and only those since the last gap', async () => {
+    const shield = await make({ delayMs: 200, horizon: 1 });
+    const verdict = (step, previous) =>
+      play(shield, candidate('baseline'), at(5, 0, { step, previous: [previous, 0] })).kind;
+    // Two pushes of 1 and then none move it 1 + 2 + 2, and a push and a pull by 1.
+    expect([verdict(1, 1), verdict(2, 1.01), verdict(3, -1), verdict(9, 1.01)]).toEqual([
+      'admitted',
+      'refused',
+      'admitted',
+      'refused',
+    ]);
+  });
+
+  it('rounds the delay of a robot that takes choices to whole ticks', async () => {
+    const backup = bound(
+      {},
+      makePolicy(() => [-1, 0]),
+    );
+    const shield = await make({ delayMs: 40 }, { world: makeWorld({ discrete: true }), backup });
+    expect(judge(shield, at(0, 3))).toBeUndefined();
+  });
+
+  describe("with the policy's own horizon", () => {
+    const pushing = (push) => ({
+      main: bound(
+        {},
+        makePolicy(() => [push, 0]),
+      ),
+    });
+    const reasons = (shield, states, between = false) =>
+      states.map((now) => {
+        const { reason } = play(shield, candidate('baseline', [1, 0]), now, 'backup');
+        if (between) shield.betweenTicks();
+        return reason;
+      });
+    const still = (count, rest) => Array.from({ length: count }, (_, i) => at(0, 0, { step: i + 1, ...rest }));
+    const would = 'the policy would not keep "wall" in bounds';
+
+    it('refuses a policy that is heading for the wall, from the next tick on, and does not try it again', async () => {
+      // Four pushes go 1 + 2 + 3 + 4 = 10, and five go 15.
+      expect(reasons(await make({ policyHorizon: 4 }, pushing(1)), still(3))).toEqual([
+        undefined,
+        undefined,
+        undefined,
+      ]);
+      const shield = await make({ policyHorizon: 6, recoveryTicks: 1 }, pushing(1));
+      const recovering = 'the backup is still recovering';
+      expect(reasons(shield, still(5))).toEqual([undefined, would, recovering, would, recovering]);
+    });
+
+    it('forgets that at a restart, and refuses a policy that gives no number', async () => {
+      expect(reasons(await make({ policyHorizon: 6 }, pushing(1)), still(2, { restart: 1 }))).toEqual([
+        undefined,
+        undefined,
+      ]);
+      expect(reasons(await make({ policyHorizon: 6 }, pushing(Number.NaN)), still(2))[1]).toBe(
+        'the prediction broke down',
+      );
+    });
+
+    it('decides the same whether or not it has time between ticks', async () => {
+      const state = fc.tuple(fc.integer({ min: -20, max: 9 }), fc.integer({ min: -3, max: 3 }));
+      const same = fc.asyncProperty(
+        fc.array(state, { maxLength: 12 }),
+        fc.constantFrom(0, 150),
+        async (states, delayMs) => {
+          const run = async (between) => {
+            const shield = await make({ policyHorizon: 5, recoveryTicks: 1, delayMs }, pushing(1));
+            return [
+              reasons(
+                shield,
+                states.map((each, step) => at(...each, { step })),
+                between,
+              ),
+              shield.gauge(),
+            ];
+          };
+          expect(await run(true)).toEqual(await run(false));
+        },
+      );
+      await fc.assert(same, { seed: 1, numRuns: 20 });
+    });
+
+    it('needs a policy that it can run in the model', async () => {
+      await expect(make({ policyHorizon: 1 }, { main: brake(3) })).rejects.toThrow(/does not predict "height"/);
+      const main = { ...bound(), bundle: { chunks: {} } };
+      await expect(make({ policyHorizon: 1 }, { main })).rejects.toThrow(/policyHorizon: .*chunks/);
+    });
+  });
+
+  it("measures its model's error in the next frame, as a root mean square over about a second", async () => {
+    const shield = await make({ maxModelError: 0.5 });
+    const stay = (step, position) => play(shield, candidate('baseline'), at(position, 0, { step }));
+    for (let step = 0; step < 5; step++) stay(step, 0);
+    expect(shield.gauge()).toBe(0);
+    // The position is off by 2 in each tick, and the velocity is right.
+    for (let step = 5; step < 15; step++) stay(step, 8 - 2 * step);
+    expect(shield.gauge()).toBeCloseTo(Math.sqrt(2 * (1 - 0.9 ** 10)), 9);
+    expect(shield.gaugeLimit).toMatchObject({ max: 0.5, meaning: expect.stringMatching(/no longer matches/) });
   });
 
   it('does not start if a signal that matters would stand still in its predictions', async () => {

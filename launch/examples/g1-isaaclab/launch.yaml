@@ -7,12 +7,22 @@ rateHz: 50
 
 simulator:
   type: mujoco
-  model: ${BELAY_ASSETS:-../../../../shared/assets}/isaaclab-g1/g1_scene.xml
+  model: &scene ${BELAY_ASSETS:-../../../../shared/assets}/isaaclab-g1/g1_scene.xml
   keyframe: home
   # The scene has torque motors. The simulator closes the PD loop, as the motor drivers of a real G1 do.
   positionTargets: true
   targetMargin: 0.5 # the policy asks for effort by aiming past the end of a joint's range
   resetNoise: { position: 0.01 }
+
+# All that the shield knows of the robot: its encoders, its IMU.
+stateEstimation:
+  model: *scene
+  base: &imu
+    site: imu
+    orientation: imu_quat
+    quaternionOrder: wxyz
+    angularVelocity: imu_gyro
+    acceleration: imu_acc
 
 policy:
   bundle: bundle
@@ -29,8 +39,7 @@ commands:
 
 task:
   reward: frame_vel[0] / 50 # metres along the world's x, so an episode's return is its distance
-  # A fall: the pelvis's up axis has a z below 0.7, or the pelvis is below 0.45 m.
-  terminateWhen: 1 - 2 * pow(norm(imu_quat[1], imu_quat[2]), 2) < 0.7 || frame_pos[2] < 0.45
+  terminateWhen: estimated_tilt > 0.8 || estimated_height < 0.45 # a fall
   maxSteps: 500
 
 # The backup keeps the robot balanced where it can. An e-stop removes the stiffness, and the robot sinks.
@@ -43,5 +52,21 @@ limits:
   safeAction: hold
   measured: joint_pos
   state:
-    upright: { of: "1 - 2 * pow(norm(imu_quat[1], imu_quat[2]), 2)", min: 0.7 }
-    height: { of: "frame_pos[2]", min: 0.45 }
+    upright: { of: estimated_tilt, max: 0.8 }
+    height: { of: estimated_height, min: 0.45 }
+
+# Every number here is from `belay calibrate --seed 1000`.
+shields:
+  predictive:
+    dynamics: { type: mjcf, model: *scene, base: *imu, stepMs: 10 }
+    horizon: 8
+    policyHorizon: 30
+    recoveryTicks: 5
+    maxModelError: 0.032
+    bounds:
+      tilt: { of: estimated_tilt, max: 0.199 }
+      height: { of: estimated_height, min: 0.744, max: 0.805 }
+      heightRate: { of: estimated_height_rate, min: -0.381, max: 0.384 }
+      speed: { of: norm(estimated_velocity), max: 1.35 }
+      angularSpeed: { of: norm(imu_gyro), max: 2.38 }
+      jointSpeed: { of: norm(joint_vel), max: 13.1 }

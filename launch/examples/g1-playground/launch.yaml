@@ -7,9 +7,20 @@ rateHz: 50
 
 simulator:
   type: mujoco
-  model: ${BELAY_ASSETS:-../../../../shared/assets}/playground-g1/scene.xml
+  model: &scene ${BELAY_ASSETS:-../../../../shared/assets}/playground-g1/scene.xml
   keyframe: knees_bent
   resetNoise: { position: 0.01 }
+
+# All that the shield knows of the robot: its encoders, its IMU, and the velocity that the policy reads.
+stateEstimation:
+  model: *scene
+  base: &imu
+    site: imu_in_pelvis
+    orientation: orientation_pelvis
+    quaternionOrder: wxyz
+    angularVelocity: gyro_pelvis
+    acceleration: accelerometer_pelvis
+    linearVelocity: local_linvel_pelvis
 
 policy:
   bundle: bundle
@@ -26,8 +37,7 @@ commands:
 
 task:
   reward: local_linvel_pelvis[0] / 50 # metres walked forward, so an episode's return is its distance
-  # A fall: the pelvis's up axis has a z below 0.7, or the pelvis is below 0.45 m.
-  terminateWhen: 1 - 2 * pow(norm(orientation_pelvis[1], orientation_pelvis[2]), 2) < 0.7 || pelvis_pos[2] < 0.45
+  terminateWhen: estimated_tilt > 0.8 || estimated_height < 0.37 # a fall
   maxSteps: 500
 
 # The backup keeps the robot balanced where it can. An e-stop removes the stiffness, and the robot sinks.
@@ -40,5 +50,5 @@ limits:
   safeAction: hold
   measured: joint_pos
   state:
-    upright: { of: "1 - 2 * pow(norm(orientation_pelvis[1], orientation_pelvis[2]), 2)", min: 0.7 }
-    height: { of: "pelvis_pos[2]", min: 0.45 }
+    upright: { of: estimated_tilt, max: 0.8 }
+    height: { of: estimated_height, min: 0.37 }

@@ -11,6 +11,17 @@ simulator:
   keyframe: home
   resetNoise: { position: 0.01 }
 
+# All that the shield knows of the robot: its encoders, its IMU, and the velocity that the policy reads.
+stateEstimation:
+  model: *scene
+  base: &imu
+    site: imu
+    orientation: orientation
+    quaternionOrder: wxyz
+    angularVelocity: gyro
+    acceleration: accelerometer
+    linearVelocity: local_linvel
+
 policy:
   bundle: bundle
   model: &network ${BELAY_ASSETS:-../../../../shared/assets}/go1/go1_policy.onnx
@@ -26,8 +37,7 @@ commands:
 
 task:
   reward: local_linvel[0] / 50 # metres walked forward, so an episode's return is its distance
-  # A fall: the trunk's up axis has a z below 0.7, or the trunk is below 0.15 m.
-  terminateWhen: 1 - 2 * pow(norm(orientation[1], orientation[2]), 2) < 0.7 || position[2] < 0.15
+  terminateWhen: estimated_tilt > 0.8 || estimated_height < 0.15 # a fall
   maxSteps: 500
 
 # The backup keeps the robot balanced where it can. An e-stop gives the safe action, which needs no gains in commands.
@@ -55,26 +65,21 @@ limits:
       }
   measured: joint_pos
   state:
-    upright: { of: &up "1 - 2 * pow(norm(orientation[1], orientation[2]), 2)", min: 0.7 }
-    height: { of: "position[2]", min: 0.15 }
+    upright: { of: estimated_tilt, max: 0.8 }
+    height: { of: estimated_height, min: 0.15 }
 
+# Every number here is from `belay calibrate --seed 1000`.
 shields:
   predictive:
-    horizon: 20
-    # Just outside the envelope of a sound gait, and far inside that of a fall: the gap absorbs the model's errors.
+    dynamics: { type: mjcf, model: *scene, base: *imu, stepMs: 20 }
+    horizon: 8
+    policyHorizon: 30
+    recoveryTicks: 5
+    maxModelError: 0.086
     bounds:
-      level: { of: *up, min: 0.985 }
-      stance: { of: "position[2]", min: 0.22, max: 0.35 }
-      spin: { of: norm(gyro), max: 3.5 }
-      bounce: { of: "abs(local_linvel[2])", max: 0.8 }
-    recoveryTicks: 40 # lets the robot settle before a refused policy gets another try
-    dynamics:
-      type: mjcf
-      model: *scene
-      base:
-        site: imu
-        position: position
-        orientation: orientation
-        quaternionOrder: wxyz
-        linearVelocity: local_linvel
-        angularVelocity: gyro
+      tilt: { of: estimated_tilt, max: 0.277 }
+      height: { of: estimated_height, min: 0.225, max: 0.325 }
+      heightRate: { of: estimated_height_rate, min: -0.766, max: 0.616 }
+      speed: { of: norm(estimated_velocity), max: 1.51 }
+      angularSpeed: { of: norm(gyro), max: 5.93 }
+      jointSpeed: { of: norm(joint_vel), max: 30.3 }

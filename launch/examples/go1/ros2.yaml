@@ -16,6 +16,7 @@ adapter:
       type: sensor_msgs/msg/Imu
       signals:
         gyro: angular_velocity
+        accelerometer: linear_acceleration
         orientation: { field: orientation, order: wxyz }
     odom:
       type: nav_msgs/msg/Odometry

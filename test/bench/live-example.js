@@ -1,4 +1,4 @@
-/** The Go1 example in real time against `belay sim`, with the limits and the shield that it ships with. */
+/** An example in real time against `belay sim`, with the limits and the shield that it ships with. */
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { askOperator } from '../../dist/runtime/operator/socket.js';
@@ -6,12 +6,12 @@ import { example, freePort, scratch, startBelay, until } from '../support.js';
 import { loadLog } from '../wired-robot.js';
 
 /** Starts both. `finish` waits for the run to end, or ends it, and gives its summary and its log. */
-export async function liveGo1(args) {
+export async function liveExample(name, args) {
   const link = ['--set', 'adapter.type=zeromq', '--set', `adapter.endpoint=tcp://127.0.0.1:${await freePort()}`];
-  const sim = startBelay(['sim', example('go1'), ...link]);
+  const sim = startBelay(['sim', example(name), ...link]);
   await until(() => sim.stderr.includes('serving'));
   const socket = join(scratch(), 'belay.sock');
-  const run = startBelay(['run', example('go1'), ...link, '--json', '--out', scratch(), '--socket', socket, ...args]);
+  const run = startBelay(['run', example(name), ...link, '--json', '--out', scratch(), '--socket', socket, ...args]);
   const ask = (op, more) => askOperator({ op, who: 'bench', ...more }, socket);
   await until(() => run.stderr.includes('running') || run.code !== undefined, 'the run to start', 60_000);
   await sleep(100);
