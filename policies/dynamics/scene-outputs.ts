@@ -4,7 +4,8 @@ import type { Physics } from '../../adapters/mujoco/physics.js';
 import { SceneSignals } from '../../adapters/mujoco/signals.js';
 import type { Robot, Signal } from '../../adapters/types.js';
 import { InputError } from '../../input/errors.js';
-import { ESTIMATES, type Ground } from './estimates.js';
+import { ESTIMATES, type EstimateName, type Ground } from './estimates.js';
+import type { FreeBase } from './free-base.js';
 import { placesOfJoints, type SceneState } from './scene-state.js';
 
 function placesOf(scene: Signal, robot: Signal, field: string): number[] {
@@ -44,20 +45,24 @@ export class SceneOutputs {
     this.#links = linked.flatMap(({ links }) => links);
     const { base } = state;
     this.#fromBase = (base?.signals ?? []).filter(({ name }) => !linked.some((each) => each.name === name));
-    this.#estimates = (ground ? Object.entries(ESTIMATES) : []).flatMap(([name, { of }]) => {
-      const signal = named(name);
-      return signal ? { ...signal, of } : [];
-    });
+    this.#estimates = signals.flatMap((signal) =>
+      ground && Object.hasOwn(ESTIMATES, signal.name)
+        ? { ...signal, of: ESTIMATES[signal.name as EstimateName].of }
+        : [],
+    );
     this.names = [...linked, ...this.#fromBase, ...this.#estimates].map(({ name }) => name);
-    const located = !base || base.signals.some(({ key }) => key === 'position');
-    const [here, there] = (located ? [] : [100, 200]).map((metres) => {
+    this.#relative = base?.signals.every(({ key }) => key !== 'position') ? this.#movingWith(base, physics) : [];
+  }
+
+  #movingWith({ joint }: FreeBase, physics: Physics) {
+    const [here, there] = [100, 200].map((metres) => {
       physics.reset(-1);
-      physics.data.qpos.fill(metres, base?.joint.position, (base?.joint.position ?? 0) + 3);
+      physics.data.qpos.fill(metres, joint.position, joint.position + 3);
       physics.forward();
       this.#scene.read(this.#read);
       return this.#read.slice();
     });
-    this.#relative = located ? [] : this.#links.filter(({ from }) => Math.abs(there[from] - here[from]) > 1);
+    return this.#links.filter(({ from }) => Math.abs(there[from] - here[from]) > 1);
   }
 
   /** Call once the scene is in the state of `values`, and its sensors are up to date. */

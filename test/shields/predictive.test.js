@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { squaredError } from '../../shields/model-error.js';
 import { predictive } from '../../shields/predictive.js';
 import { linearModel } from '../models.js';
 import { scratch } from '../support.js';
@@ -68,6 +69,7 @@ describe('the predictive shield', () => {
     let ms = 0;
     const slow = () => at(0, 0, { elapsedMs: () => ms++ });
     expect(judge(await make({ budgetMs: 5 }), slow())).toBe('out of time to look ahead');
+    expect(judge(await make({ horizon: 1 }), at(0, 0, { elapsedMs: () => 61 }))).toBe('out of time to look ahead');
     expect(judge(await make({}), slow())).toBeUndefined();
   });
 
@@ -211,6 +213,7 @@ describe('the predictive shield', () => {
     // The position is off by 2 in each tick, and the velocity is right.
     for (let step = 5; step < 15; step++) stay(step, 8 - 2 * step);
     expect(shield.gauge()).toBeCloseTo(Math.sqrt(2 * (1 - 0.9 ** 10)), 9);
+    expect(squaredError([], [], [])).toBe(0);
     expect(shield.gaugeLimit).toMatchObject({ max: 0.5, meaning: expect.stringMatching(/no longer matches/) });
   });
 
