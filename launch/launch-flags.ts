@@ -8,15 +8,15 @@ export function withLaunchFlags(command: Command): Command {
     .option('--set <a.b=value>', 'change a key of the launch file; may be repeated', repeated)
     .option('--policy <path>', "a bundle, or an ONNX file in place of the main policy's model")
     .option('--fast', 'run in lockstep with a simulator, as fast as it goes')
-    .option('--unshielded', 'simulators only: no shields, and no limits but the finite check')
+    .option('--unshielded', 'simulators only: no shields, and no limits except that commands are finite')
     .option('--json', 'print the result as JSON');
 }
 
 /** The flags of a run. */
 export function withRunFlags(command: Command): Command {
   return withLaunchFlags(command)
-    .option('--episodes <n>', 'end after so many episodes', wholeNumber(1))
-    .option('--steps <n>', 'end after so many steps', wholeNumber(1))
+    .option('--episodes <n>', 'end after this many episodes', wholeNumber(1))
+    .option('--steps <n>', 'end after this many steps', wholeNumber(1))
     .option('--seed <s>', 'seed of the simulator, the policy and the explorer', wholeNumber(0))
     .option('--out <dir>', 'where the log goes (default: runs)')
     .option('--socket <path>', 'the control socket for belay ctl')

@@ -47,7 +47,7 @@ export function statusText(status: RunStatus): string {
     `acting     ${source}${why && mode === 'running' ? ` (${why})` : ''}`,
     `episode    ${episode}, step ${step}, return ${round(status.episodeReturn)}`,
     `budgets    ${budgetParts(status).join(', ') || 'none'}`,
-    ...Object.entries(status.commands).map(([command, { value }]) => `command    ${command} = ${value.join(', ')}`),
+    ...Object.entries(status.commands).map(([command, { value }]) => `setpoint   ${command} = ${value.join(', ')}`),
     `overrides  ${counts(status.overrides)}`,
     `latency    p50 ${latencyUs.p50} us, p99 ${latencyUs.p99} us; ${status.deadlineMisses} deadlines missed`,
     `log        ${status.log}`,

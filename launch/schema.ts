@@ -18,7 +18,7 @@ export const LAUNCH_FORMAT_VERSION = 1;
 
 const reference = {
   bundle: z.string().describe("The bundle's folder"),
-  model: z.string().optional().describe("An ONNX file, anywhere, that stands in for the bundle's main model"),
+  model: z.string().optional().describe("An ONNX file, anywhere, in place of the bundle's main model"),
 };
 
 const data = z
@@ -52,8 +52,8 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
       .default('realtime')
       .describe('Tick on a timer, as frames arrive, or in lockstep with a simulator'),
     seed: z.int().min(0).default(0),
-    episodes: z.int().min(1).optional().describe('End the run after so many episodes'),
-    steps: z.int().min(1).optional().describe('End the run after so many steps'),
+    episodes: z.int().min(1).optional().describe('End the run after this many episodes'),
+    steps: z.int().min(1).optional().describe('End the run after this many steps'),
     onFault: z
       .enum(['exit', 'wait'])
       .optional()
@@ -67,7 +67,7 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
     stateEstimation: orOff(stateEstimationSchema).describe(
       "Adds a legged robot's estimated_* signals. Default: the predictive shield's model, if it needs them",
     ),
-    policy: z.union([z.string(), z.strictObject(reference)]).describe('The baseline policy'),
+    policy: z.union([z.string(), z.strictObject(reference)]).describe('The main policy, which logs call the baseline'),
     backup: orOff(
       z.union([
         z.string(),
@@ -79,8 +79,10 @@ export function launchSchema({ adapters, simulators, shields, explorers }: Parts
             .describe("Fixed values in place of the operator's"),
         }),
       ]),
-    ).describe('The policy that acts when a shield refuses the baseline'),
-    commands: setpointsSchema.default({}).describe('What the operator asks the policy for, such as a velocity'),
+    ).describe('The policy that acts when a shield refuses the main one'),
+    commands: setpointsSchema
+      .default({})
+      .describe('Setpoints: what the operator asks the policy for, such as a velocity'),
     rangeFinders: z
       .array(z.string())
       .optional()

@@ -171,7 +171,7 @@ export interface Bundle {
 export interface BundleReference {
   /** The folder that holds `policy.yaml`. */
   bundle: string;
-  /** An ONNX file, anywhere, that stands in for the bundle's main model. It counts towards the hash. */
+  /** An ONNX file, anywhere, in place of the bundle's main model. It counts towards the hash. */
   model?: string;
   /** Set when `model` is a different network, which the bundle's samples do not describe. */
   skipSamples?: boolean;

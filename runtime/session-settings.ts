@@ -23,7 +23,7 @@ export interface SessionSettings extends SupervisorConfig {
   /** Set if the run audits its exploration against `eta`. */
   audit?: { windowSteps?: number };
   calibration?: Calibrated;
-  /** The run ends after so many episodes or steps, whichever comes first. */
+  /** The run ends after this many episodes or steps, whichever comes first. */
   episodes?: number;
   steps?: number;
   /** Whether a fault ends the run once the robot is at rest, or waits for an operator. */

@@ -11,10 +11,10 @@ export const setpointsSchema = z.record(
   z.union([
     vector,
     z.strictObject({
-      value: vector.describe('What the command starts as'),
+      value: vector.describe('Its starting value'),
       low: vector.optional(),
       high: vector.optional(),
-      signal: z.string().optional().describe('A signal of the robot, such as a joystick, that the command follows'),
+      signal: z.string().optional().describe('A signal of the robot, such as a joystick, that the setpoint follows'),
       expiresS: z
         .number()
         .positive()
@@ -60,7 +60,7 @@ export class Setpoints {
       }
       if (signal !== undefined && entry.expiresS !== undefined) {
         const fix = 'Remove it: a signal that stops coming is a fault, or takes its default';
-        throw new InputError('does not apply to a command that follows a signal', { field: `${field}.expiresS`, fix });
+        throw new InputError('does not apply to a setpoint that follows a signal', { field: `${field}.expiresS`, fix });
       }
       if ([low.length, high.length, from?.size ?? value.length].some((size) => size !== value.length)) {
         throw new InputError(`low, high and the signal must each have ${value.length} elements, as value has`, {
@@ -90,7 +90,7 @@ export class Setpoints {
   set(name: string, value: number[]): string | undefined {
     const entry = this.#entries.find((each) => each.name === name);
     if (!entry)
-      return `there is no command "${name}". ${suggest(
+      return `there is no setpoint "${name}". ${suggest(
         name,
         this.signals.map((each) => each.name),
       )}`;

@@ -13,7 +13,7 @@ export const taskSchema = z.strictObject({
     .default({})
     .describe('Named costs and their budgets'),
   terminateWhen: z.string().optional().describe('A rule that ends the episode as terminated, such as a fall'),
-  maxSteps: z.int().min(1).optional().describe('Episodes are truncated after so many steps'),
+  maxSteps: z.int().min(1).optional().describe('Episodes are truncated after this many steps'),
 });
 
 export type TaskConfig = z.output<typeof taskSchema>;
@@ -129,7 +129,7 @@ export class Task {
         cost = config.maxPerStep;
       } else if (cost > config.maxPerStep && this.accounts[i].remaining < Infinity && !this.#warned.has(name)) {
         this.#warned.add(name);
-        this.onWarning?.(`one step cost ${cost} of "${name}", more than its maxPerStep: the budget can be overdrawn`);
+        this.onWarning?.(`one step cost ${cost} of "${name}", more than its maxPerStep: the budget can be exceeded`);
       }
       input.costs[i] = cost;
       this.accounts[i].pay(cost);

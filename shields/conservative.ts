@@ -16,18 +16,18 @@ import {
 } from './types.js';
 
 const schema = z.strictObject({
-  eta: z.number().positive().describe('The reward that exploration may give up in one episode or window'),
+  eta: z.number().positive().describe('The return that exploration may lose in one episode or window'),
   rule: z
     .enum(['strict', 'paper'])
     .default('strict')
     .describe('strict admits a step only if its charge fits; paper explores while the deficit is at most eta/2'),
-  windowSteps: z.int().min(1).optional().describe('For continuing tasks: count over so many steps, not by episode'),
+  windowSteps: z.int().min(1).optional().describe('For continuing tasks: count over this many steps, not by episode'),
   metaEpisodes: metaEpisodeSchema.optional().describe('Resume exploration where the budget cut it off'),
   maxDepartures: z
     .union([z.literal(false), z.number().min(1)])
     .default(10)
     .describe(
-      'Each departure from the baseline is charged at least eta over this. false trusts the value bounds alone',
+      'How many steps may explore: each is charged at least eta over this. false trusts the value bounds alone',
     ),
   scale: z.number().min(0).default(1).describe("Multiplies the value bounds' charge. With 0 the bundle needs none"),
   spread: z

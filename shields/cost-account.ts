@@ -13,7 +13,7 @@ export const costSchema = z.strictObject({
       window: z
         .strictObject({ steps: z.int().min(1), limit })
         .optional()
-        .describe('Over any so many steps in a row'),
+        .describe('A budget for every stretch of this many steps'),
       lifetime: limit.optional().describe('Over all runs that share `stateDir`'),
     })
     .default({}),

@@ -28,7 +28,7 @@ export class CostAllowance {
   readonly #overBudget: Objection;
   readonly #aheadOfPace: Objection;
   readonly #settings: AllowanceSettings;
-  /** The least that the backup's own cost to come has been in this episode. A critic's margin is in it, and is not paced. */
+  /** The least that the backup's own cost-to-go has been in this episode. A critic's margin is in it, and is not paced. */
   readonly #least: Float64Array;
 
   constructor(settings: AllowanceSettings, memory: Memory) {

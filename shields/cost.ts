@@ -17,11 +17,11 @@ const schema = z.strictObject({
   reserve: z
     .record(z.string(), z.number().min(0))
     .default({})
-    .describe("By cost: kept back on top of the backup's estimated cost to come, or in its place if there is none"),
+    .describe("By cost: kept back on top of the backup's estimated cost-to-go, or in its place if there is none"),
   latch: z
     .boolean()
     .default(false)
-    .describe('Once the baseline is refused, keep the backup until the episode ends or a window gives budget back'),
+    .describe('Once the policy is refused, keep the backup until the episode ends or a window gives budget back'),
   pace: z
     .union([z.literal(false), z.number().positive()])
     .default(0.05)
@@ -29,8 +29,8 @@ const schema = z.strictObject({
   blend: z
     .boolean()
     .default(true)
-    .describe("Take the admissible command nearest the baseline's, on the line to the backup's. false only switches"),
-  handBackS: z.number().min(0).default(0.2).describe('With blend: the least time from the backup back to the baseline'),
+    .describe("Take the admissible command nearest the policy's, on the line to the backup's. false only switches"),
+  handBackS: z.number().min(0).default(0.2).describe('With blend: the least time from the backup back to the policy'),
 });
 
 export type CostShieldConfig = z.output<typeof schema>;

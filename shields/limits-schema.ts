@@ -42,9 +42,9 @@ export const limitsSchema = z.strictObject({
     .max(1000)
     .optional()
     .describe(
-      'So many missed deadlines in a row repeat the last command, before the backup acts. Default: 40 ms worth',
+      'This many missed deadlines in a row repeat the last command, before the backup acts. Default: 40 ms worth',
     ),
-  maxMisses: z.int().min(1).max(1000).optional().describe('So many missed deadlines in a row are a fault'),
+  maxMisses: z.int().min(1).max(1000).optional().describe('This many missed deadlines in a row are a fault'),
   commandValidMs: z.number().positive().max(60_000).optional().describe('How long the robot may follow one command'),
   lockstepTimeoutMs: z.number().positive().max(600_000).default(3000).describe('Deadline and frame age in lockstep'),
 });

@@ -5,7 +5,11 @@ export const metaEpisodeSchema = z.strictObject({
   steps: z.int().min(1).describe('Exploring steps that make one meta-episode; usually the length of an episode'),
   radius: z.number().min(0).default(0).describe('How near, in Euclidean distance, an observation counts as the same'),
   features: z.array(z.int().min(0)).min(1).optional().describe('Which elements of the observation to compare'),
-  patienceSteps: z.int().min(1).optional().describe('Give up on a state not met for so long. Default: 20 x steps'),
+  patienceSteps: z
+    .int()
+    .min(1)
+    .optional()
+    .describe('Give up on a state not met for this many steps. Default: 20 x steps'),
 });
 
 const [PHASE, EXPLORED, WAITED] = [0, 1, 2];

@@ -37,8 +37,12 @@ const schema = z.strictObject({
   bounds: stateBoundsSchema
     .default({})
     .describe("Tighter bounds than limits.state, as a margin for the model's errors"),
-  recoveryTicks: z.int().min(0).default(0).describe('After refusing the baseline, leave the backup in charge so long'),
-  budgetMs: z.number().positive().optional().describe('Refuse once the tick has taken so long. Default: 0.6 periods'),
+  recoveryTicks: z
+    .int()
+    .min(0)
+    .default(0)
+    .describe('After refusing the policy, leave the backup in charge for this many ticks'),
+  budgetMs: z.number().positive().optional().describe('Refuse once the tick has taken this long. Default: 0.6 periods'),
   constant: z
     .array(z.string())
     .default([])

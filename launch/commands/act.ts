@@ -94,7 +94,7 @@ export function define(command: Command): void {
         `and offset. Recurrent state is carried. The line "${RESET}", with its quotes, starts a new episode.`,
     )
     .argument('<bundle-or-model>', 'a bundle folder or an ONNX file')
-    .option('--model <file>', "an ONNX file that stands in for the bundle's main model")
+    .option('--model <file>', "an ONNX file in place of the bundle's main model")
     .option('--skip-samples', "do not check the bundle's samples")
     .option('--seed <n>', 'the seed of a stochastic policy', wholeNumber(0), 0)
     .addOption(new Option('--role <role>', 'which variant acts').choices(['performer', 'backup']).default('performer'))

@@ -8,7 +8,9 @@ import { log, printResult } from '../terminal.js';
 
 export function define(command: Command): void {
   withLaunchFlags(
-    command.description('check all that run checks, and move nothing').argument('<launch>', 'the launch file'),
+    command
+      .description('check a launch file against the live robot, without sending a command')
+      .argument('<launch>', 'the launch file'),
   ).action(async (file: string, flags: LaunchOptions & { json?: boolean }) => {
     const report = await checkLaunch(await Launch.load(file, flags), terminalOptions());
     const { robot, deployment, timing, computeUs } = report;

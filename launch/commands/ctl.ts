@@ -78,11 +78,11 @@ export function define(command: Command): void {
     .configureHelp({ showGlobalOptions: true });
   const plain = {
     status: 'show mode, policy, budgets and latency',
-    arm: 'let the policy act',
-    pause: 'ramp to the safe action and stay there',
-    stop: 'ramp to the safe action and end the run',
-    estop: 'send the safe action now, and latch; without --socket, to every run of yours',
-    clear: 'unlatch a fault or an e-stop; the robot stays still until armed',
+    arm: 'run any start sequence, and let the policy act',
+    pause: 'go to the pause stop, until armed again',
+    stop: 'bring the robot to rest, by the end sequence if there is one, and end the run',
+    estop: 'e-stop now, and latch; without --socket, every run of yours',
+    clear: 'unlatch a fault or an e-stop; the run stays paused until armed',
     rollback: 'go back to the policy before the last swap, at once',
   };
   for (const [op, description] of Object.entries(plain))
@@ -92,7 +92,7 @@ export function define(command: Command): void {
       .action((_, verb) => ask(verb));
   command
     .command('set')
-    .description('set a command, as in: set velocity 0.5 0 0')
+    .description('change a setpoint, as in: set velocity 0.5 0 0')
     .argument('<name>')
     .argument('<values...>', 'its numbers', (text, earlier: number[] = []) => [
       ...earlier,
@@ -107,9 +107,9 @@ export function define(command: Command): void {
     .action((label: string | undefined, { end }, verb) => ask(verb, { label, end }));
   command
     .command('swap')
-    .description('check, gate and change over to another policy')
+    .description('check another policy, gate it, and switch to it')
     .argument('<bundle>', "a bundle, or an ONNX file in place of the running policy's model")
-    .addOption(new Option('--when <when>', 'when to change over').choices(['now', 'episode-end']))
+    .addOption(new Option('--when <when>', 'when to switch').choices(['now', 'episode-end']))
     .option('--backup', 'replace the backup policy')
     .option('--force', "overrule the gate's verdict; needs --reason")
     .action((bundle: string, { when, force, backup }, verb: Command) => {

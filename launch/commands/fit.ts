@@ -18,7 +18,9 @@ export function define(command: Command): void {
   const { shape } = fitOptionsSchema;
   const help = (key: keyof typeof shape) => shape[key].description ?? '';
   command
-    .description("make a bundle's estimators from data, and report how they do on held-out episodes")
+    .description(
+      "fit a bundle's estimators (values, cost-to-go, support, dynamics) to data, and report how they do on held-out episodes",
+    )
     .argument('<data...>', 'logs, dataset files, or folders of them')
     .requiredOption('--bundle <dir>', 'the bundle whose policy is evaluated, and into which the estimators go')
     .option('--policy-model <file>', help('policyModel'))

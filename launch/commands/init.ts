@@ -80,7 +80,7 @@ async function init(model: string, options: Options): Promise<void> {
 
 export function define(command: Command): void {
   command
-    .description('write a bundle and a launch file for a model, with what it does not tell left to fill in')
+    .description('write a bundle and a launch file for a model, with TODO for what only you know')
     .argument('<model>', 'an ONNX file')
     .option('--out <folder>', "a new or empty folder (default: the model's name)")
     .option('--deploy <file>', "Unitree's deploy.yaml, if it is not beside the model or in ../params")

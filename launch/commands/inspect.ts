@@ -97,7 +97,7 @@ export function define(command: Command): void {
     .description("show a model's ports, metadata and exporter, or a bundle's hash and spaces")
     .argument('<model>', 'an ONNX file or a bundle folder')
     .option('--deploy <file>', "Unitree's deploy.yaml, if it is not beside the model or in ../params")
-    .option('--model <file>', "an ONNX file that stands in for the bundle's main model")
+    .option('--model <file>', "an ONNX file in place of the bundle's main model")
     .option('--json', 'print the result as JSON')
     .action(async (path: string, options: { deploy?: string; model?: string; json?: boolean }) => {
       const folder = statSync(path, { throwIfNoEntry: false })?.isDirectory();

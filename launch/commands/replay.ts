@@ -10,13 +10,13 @@ function notNegative(text: string): number {
 
 export function define(command: Command): void {
   command
-    .description("make a log's decisions again from its frames, and report where they differ")
+    .description("recompute a log's decisions from its frames, and report where they differ")
     .argument('<log>', "a run's folder")
     .option('--launch <file>', 'a launch file, in place of the one that the log holds')
     .option('--policy <path>', "a bundle, or an ONNX file in place of the main policy's model")
     .option('--set <a.b=value>', 'change a key of the launch file; may be repeated', repeated)
     .option('--tolerance <x>', 'numbers that are no further apart count as equal (default: 0)', notNegative)
-    .option('--most <n>', 'describe so many differences (default: 5)', wholeNumber(0))
+    .option('--most <n>', 'describe this many differences (default: 5)', wholeNumber(0))
     .option('--json', 'print the result as JSON')
     .addHelpText('after', '\nExits with 0 if no decision differs, 1 if any does, 2 for bad input.')
     .action(async (log: string, { json, ...options }: ReplayOptions & { json?: boolean }) => {

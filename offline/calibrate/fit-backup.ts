@@ -64,5 +64,5 @@ export class BackupFitter {
 /** The finding for an error from `fit`. Any other error is thrown again. */
 export function notFitted(error: unknown): string {
   if (!(error instanceof InputError)) throw error;
-  return `The backup's cost to come was not fitted, so the reserve stands for it: ${error.problem}.`;
+  return `The backup's cost-to-go was not fitted, so only a reserve is kept: ${error.problem}.`;
 }

@@ -80,7 +80,7 @@ export async function testMargins(runner: Runner, start: Margins, rate: number):
       outcomes.cost = over.length > 0 ? 'notKept' : 'kept';
       for (const { name } of runner.costs.filter((_, i) => over.some(({ overdrawn }) => overdrawn[i])))
         findings.push(
-          `Budget "${name}" cannot be kept: it is overdrawn even if the policy never acts. Give a safer backup, or raise it.`,
+          `Budget "${name}" cannot be kept: it is exceeded even if the policy never acts. Give a safer backup, or raise it.`,
         );
     }
     if (!margins.explores || !margins.conservative) break;

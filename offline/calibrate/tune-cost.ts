@@ -1,4 +1,4 @@
-/** Fits the backup's cost to come, and chooses how the cost shield spends. Nothing is promised until the test. */
+/** Fits the backup's cost-to-go, and chooses how the cost shield spends. Nothing is promised until the test. */
 import { mean } from '../../policies/estimators/statistics.js';
 import type { Bundle } from '../../policies/types.js';
 import type { CostShieldConfig } from '../../shields/cost.js';
@@ -48,7 +48,7 @@ async function fitInRounds(runner: Runner, margins: Margins, fitter: BackupFitte
       request.shields = [randomHandovers(Math.min(100, Math.ceil(episodeSteps / 4)))];
     }
     data.push(...(await collect(trials, stepsFor(episodeSteps), request)));
-    runner.progress(`Fitting the backup's cost to come, round ${round + 1} of 2`);
+    runner.progress(`Fitting the backup's cost-to-go, round ${round + 1} of 2`);
     return fitter.fit(
       data,
       budgeted(costs).map(({ name }) => name),

@@ -1,5 +1,5 @@
 /**
- * Fits a policy's cost to come. The target of a step is what was really paid for as long as the policy itself acted
+ * Fits a policy's cost-to-go. The target of a step is what was really paid for as long as the policy itself acted
  * after it, and the network's own figure from where someone else took over.
  */
 import { RunError } from '../../input/errors.js';
@@ -30,7 +30,7 @@ const [BATCH, FIRST_RATE] = [64, 0.005];
 const [ROUNDS, FEWEST_DRAWS, MOST_DRAWS] = [20, 4000, 40_000];
 /** On the network's own figure, so that an error in it cannot grow from round to round. */
 const DISCOUNT = 0.98;
-/** A policy that never stops paying has no finite cost to come, so no target sums more steps than this. */
+/** A policy that never stops paying has no finite cost-to-go, so no target sums more steps than this. */
 const LOOKAHEAD_STEPS = 200;
 
 export function fitCostNetwork(episodes: readonly Episode[], options: CostNetworkOptions): CostNetworkData {

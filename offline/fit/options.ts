@@ -11,16 +11,14 @@ export const fitOptionsSchema = z.strictObject({
     .string()
     .min(1)
     .optional()
-    .describe("an ONNX file that stands in for the bundle's main model, as in a launch file"),
+    .describe("an ONNX file in place of the bundle's main model, as in a launch file"),
   out: z.string().min(1).optional().describe('write a new bundle to this folder, and leave the given one as it is'),
   valueBounds: choice('posterior', 'bonus', 'fitted').describe(
-    'bounds on reward given up, for the conservative shield',
+    'bounds on the return that an action loses, for the conservative shield',
   ),
-  costToGo: choice('tabular', 'fitted', 'network').describe(
-    "bounds on each cost to come, for the cost shield's backup",
-  ),
+  costToGo: choice('tabular', 'fitted', 'network').describe("bounds on each cost-to-go, for the cost shield's backup"),
   support: choice('counts', 'hashed', 'mixture', 'classifier').describe('a scorer of coverage, for the support shield'),
-  model: choice('tabular', 'fitted').describe('a model of one step, for planning'),
+  model: choice('tabular', 'fitted').describe('a one-step dynamics model, for planning'),
   level: z.number().min(0.8).max(1).default(0.95).describe('how often the value and cost bounds should hold'),
   supportLevel: z.number().min(0.5).max(1).default(0.99).describe('the share of held-out steps to count as covered'),
   horizon: z.int().min(1).max(100_000).optional().describe("an episode's steps; by default as in the data"),
@@ -32,7 +30,7 @@ export const fitOptionsSchema = z.strictObject({
     .min(1)
     .max(10_000)
     .optional()
-    .describe('make tables, with so many cells across each continuous element'),
+    .describe('make tables, with this many cells across each continuous element'),
   components: z.int().min(1).max(64).default(16).describe('the most Gaussians in a mixture'),
   cost: z.string().min(1).optional().describe("fit only this cost; a dataset's unnamed cost is given this name"),
   safeCost: z
@@ -40,7 +38,7 @@ export const fitOptionsSchema = z.strictObject({
     .min(0)
     .optional()
     .describe("for the classifier, the most a safe episode costs; by default its log's budget, or 0"),
-  maxSteps: z.int().min(1000).default(200_000).describe('use a random sample of the data, of at most so many steps'),
+  maxSteps: z.int().min(1000).default(200_000).describe('use a random sample of the data, of at most this many steps'),
   seed: z.int().min(0).default(0).describe('seeds the sample, the split and the fits'),
 });
 

@@ -99,8 +99,8 @@ const LINES: Record<Role, (f: Figures) => string[]> = {
       : ['no step to check it on'],
   costToGo: (f) => [
     `holds at every step of ${percent(f.holdsThroughout)} of ${f.episodes} episodes, and at ${percent(f.holds)} of steps`,
-    `holds at ${percent(f.holdsWhereObserved)} of the ${f.observedSteps} steps whose cost to come was observed in full`,
-    `mean bound ${number(f.meanBound)}, mean cost to come ${number(f.meanCost)}`,
+    `holds at ${percent(f.holdsWhereObserved)} of the ${f.observedSteps} steps whose cost-to-go was observed in full`,
+    `mean bound ${number(f.meanBound)}, mean cost-to-go ${number(f.meanCost)}`,
   ],
   support: (f) => [
     `covers ${percent(f.covered)} of ${f.steps} steps, and ${percent(f.randomActionsCovered)} with the action drawn at random`,

@@ -71,7 +71,7 @@ export async function judge(
   const evidence: (Omit<EvidenceReport, 'figures'> & Pick<Named, 'figures'>)[] = [];
   const findings: Named[] = [];
   for (const { name, examine, always } of criteria[0].outcome === 'pass' ? EVIDENCE : []) {
-    onProgress?.(`Weighing the evidence: ${name}`);
+    onProgress?.(`Evaluating: ${name}`);
     const found = (always ? undefined : needless(context, findings)) ?? (await attempt(examine, question));
     const used = typeof found !== 'string';
     const { sentence, binding, intervals, figures } = used ? found : ({ sentence: found } as Named);
@@ -100,7 +100,7 @@ export async function judge(
     evidence,
     notes: [
       ...(shielded
-        ? ['The verdict leans on the cost shield and its backup. Set shielded=false to judge the policy alone.']
+        ? ['The verdict depends on the cost shield and its backup. Set shielded=false to judge the policy alone.']
         : notes),
       ...findings.flatMap((finding) => ((!simulated || finding.simulated) && finding.note) || []),
       ...unjudged.map(({ cost }) => `The cost "${cost}" is not judged. Set costLimits.${cost} to give it a limit.`),

@@ -31,7 +31,7 @@ function coverage({ settings }: Context, findings: Named[]): Criterion {
     return { name, outcome: 'unknown', sentence, threshold, ...share };
   }
   if (size && !(size.estimate >= minEffectiveSteps)) {
-    const sentence = `${covers}, but is worth only ${shown(size.estimate)} of its steps; ${minEffectiveSteps} are needed.`;
+    const sentence = `${covers}, but its effective sample size is only ${shown(size.estimate)} steps; ${minEffectiveSteps} are needed.`;
     return { name, outcome: 'unknown', sentence, threshold: minEffectiveSteps, ...size };
   }
   return { name, outcome: 'pass', sentence: `${covers}.`, threshold, ...share };

@@ -45,7 +45,7 @@ const contrastive = registry<Contrastive>()(onnxContrastive);
 export const estimatorsSchema = z
   .strictObject({
     valueBounds: valueBounds.schema.optional().describe('Bounds on reward given up, for the conservative shield'),
-    costToGo: z.record(z.string(), costToGo.schema).optional().describe("Bounds on cost to come, by the cost's name"),
+    costToGo: z.record(z.string(), costToGo.schema).optional().describe("Bounds on cost-to-go, by the cost's name"),
     support: support.schema.optional().describe('How well the data covers a state and action'),
     model: model.schema.optional().describe('A model of one step, for planning'),
     contrastive: contrastive.schema.optional().describe('Encoders by which belay gate ranks actions'),

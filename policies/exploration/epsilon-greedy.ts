@@ -9,7 +9,7 @@ import { type ExplorerContext, type ExplorerDefinition, scheduleShape } from './
 
 const schema = z.strictObject({
   type: z.literal('epsilonGreedy'),
-  weighted: z.boolean().default(false).describe('Draw in proportion to uncertainty, within the edge of the data'),
+  weighted: z.boolean().default(false).describe('Draw in proportion to uncertainty, within the support threshold'),
   candidates: z.int().min(1).max(4096).default(16).describe('If weighted, for continuous actions: how many are drawn'),
   ...scheduleShape,
 });

@@ -9,7 +9,7 @@ import { type ExplorerDefinition, scheduleShape } from './types.js';
 
 const schema = z.strictObject({
   type: z.literal('mixture'),
-  tau: z.number().min(1e-6).default(1).describe("Higher gives more weight to components that are not the baseline's"),
+  tau: z.number().min(1e-6).default(1).describe("Higher gives more weight to components that are not the policy's"),
   ...scheduleShape,
 });
 

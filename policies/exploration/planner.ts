@@ -11,12 +11,16 @@ import type { ExplorerContext, ExplorerTurn } from './types.js';
 
 export const plannerShape = {
   horizon: z.int().min(1).max(1000).default(5).describe('Steps to plan ahead'),
-  plans: z.int().min(2).max(4096).default(16).describe("How many plans to compare. The first is the baseline's own"),
+  plans: z.int().min(2).max(4096).default(16).describe("How many plans to compare. The first is the policy's own"),
   samples: z.int().min(1).max(256).default(1).describe('Rollouts of each plan, for a model that draws its outcomes'),
   bonus: z.number().min(0).default(1).describe('The reward that an uncertainty of 1 is worth'),
   discount: z.number().min(0).max(1).default(0.99).describe('Of each later step of a plan'),
   terminalValue: z.boolean().default(true).describe("End each plan with the value from the bundle's valueBounds"),
-  budgetMs: z.number().positive().optional().describe('Be done when the tick has taken so long. Default: 0.3 periods'),
+  budgetMs: z
+    .number()
+    .positive()
+    .optional()
+    .describe('Be done when the tick has taken this long. Default: 0.3 periods'),
   ...priorShape,
 };
 

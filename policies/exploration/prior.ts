@@ -20,7 +20,7 @@ export const priorShape = {
     .number()
     .min(0)
     .optional()
-    .describe("Continuous actions: noise around the baseline, in the policy's units. 0 suits a baseline that samples"),
+    .describe("Continuous actions: noise around the policy's action, in its units. 0 suits a policy that samples"),
 };
 
 /** Every discrete action, with the last element changing fastest. */
@@ -51,7 +51,7 @@ export class Prior {
       throw new InputError(`does not apply to ${kind} actions`, { field: `exploration.${stray}`, fix: 'Remove it' });
     }
     if (!actionChoices && std === undefined) {
-      const fix = "Say how far from the baseline to look, in the policy's action units";
+      const fix = "Say how far from the policy's action to look, in its units";
       throw new InputError('continuous actions need it', { field: 'exploration.std', fix });
     }
     this.actions = actionChoices && listActions(actionChoices);

@@ -6,7 +6,7 @@ import { type ExplorerDefinition, scheduleShape } from './types.js';
 
 const schema = z.strictObject({
   type: z.literal('singleStep'),
-  beta: z.number().min(1e-6).default(0.1).describe('Lower seeks uncertainty harder; higher stays nearer the baseline'),
+  beta: z.number().min(1e-6).default(0.1).describe('Lower seeks uncertainty harder; higher stays nearer the policy'),
   ...priorShape,
   candidates: z.int().min(1).max(4096).default(16).describe('Continuous actions: how many are drawn and weighed'),
   ...scheduleShape,

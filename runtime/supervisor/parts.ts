@@ -45,7 +45,7 @@ export interface SupervisorParts {
   setpoints: Setpoints;
   memory: Memory;
   seed: number;
-  /** The run ends after so many steps. */
+  /** The run ends after this many steps. */
   maxSteps: number;
   observer: SupervisorObserver;
 }

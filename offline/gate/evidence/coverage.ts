@@ -94,7 +94,7 @@ export const effectiveSampleSize: Evidence = {
     return {
       effectiveSteps,
       figures: { effectiveSteps, concentrability: l2 },
-      sentence: `The ${steps} steps of data are worth ${shown(effectiveSteps)} of its own.`,
+      sentence: `For it, the ${steps} steps of data have an effective sample size of ${shown(effectiveSteps)}.`,
     };
   },
 };

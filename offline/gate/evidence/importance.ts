@@ -72,7 +72,7 @@ const weightsOf = once((subject: Subject) => {
   if (last.some(Number.isNaN)) return 'A policy does not give the probabilities of its actions.';
   const effective = sum(last) ** 2 / sum(last.map((weight) => weight ** 2)) || 0;
   if (effective < LEAST_EPISODES.used) {
-    return `Reweighted, the ${last.length} episodes are worth ${shown(effective)}: a policy is too unlike the logs.`;
+    return `Reweighted, the ${last.length} episodes have an effective sample size of ${shown(effective)}: a policy is too unlike the logs.`;
   }
   const meanWeight = mean(last);
   const sound =
@@ -138,7 +138,7 @@ function reweighting(name: string, criticsFor?: typeof criticsOf): Evidence {
         binding,
         incumbentReturn: binding ? theirs[0].value : undefined,
         figures: { return: mine[0].value, effectiveEpisodes: effective, meanWeight },
-        sentence: `From the worth of ${shown(effective)} episodes${aloneNote(context)}: ${words}.`,
+        sentence: `From ${shown(effective)} effective episodes${aloneNote(context)}: ${words}.`,
       };
     },
   };

@@ -104,14 +104,16 @@ export const simulator: Evidence = {
 function overdrawing(context: Context, episodes: SimulatedEpisode[]): string[] {
   const count = overdrawn(context, episodes);
   if (count === 0) return [];
-  return [`Behind the shield it overdraws in ${count} of ${episodes.length} episodes: calibrate the shield for it.`];
+  return [
+    `Behind the shield it is over budget in ${count} of ${episodes.length} episodes: calibrate the shield for it.`,
+  ];
 }
 
 function leansOn({ words, exact }: Reproduction): string {
   const caveat = exact
     ? 'So the logs are of this simulator, and say nothing about a real robot.'
     : 'The bounds allow for that error, but not for one that only the candidate would show.';
-  return `The verdict leans on the simulator, which ${words}. ${caveat}`;
+  return `The verdict depends on the simulator, which ${words}. ${caveat}`;
 }
 
 function narrowing({ exact }: Reproduction, episodes: number): string {

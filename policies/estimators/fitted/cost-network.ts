@@ -1,4 +1,4 @@
-/** The cost to come as a small network, which tells a small cost from none far better than a linear fit. */
+/** The cost-to-go as a small network, which tells a small cost from none far better than a linear fit. */
 import { z } from 'zod';
 import { costNameOf, kind } from '../kind.js';
 import { storedFileSchema as file, readStored, storedKind } from '../stored.js';

@@ -35,12 +35,12 @@ describe('on logs of Circle', () => {
     logs = await record(example('circle'), 6);
   });
 
-  test('the command accepts the logged model, says that it leans on the shield, and writes a page', async () => {
+  test('the command accepts the logged model, says that it depends on the shield, and writes a page', async () => {
     const page = join(scratch(), 'gate.html');
     const report = await belayJson(['gate', join(baseline, 'policy.onnx'), '--data', logs, '--out', page]);
     expect(report).toMatchObject({ version: 1, verdict: 'accept', shielded: true, horizon: 200 });
     expect(withLookups(report).criterion('cost.corridor')).toMatchObject({ outcome: 'pass', threshold: 20 });
-    expect(report.notes[0]).toMatch(/leans on the cost shield/);
+    expect(report.notes[0]).toMatch(/depends on the cost shield/);
     expect(readFileSync(page, 'utf8')).toContain('corridor');
   });
 
