@@ -69,7 +69,11 @@ export async function replayLog(log: string, options: ReplayOptions = {}): Promi
         launch = await launchOf(record.header, log, options);
         await launch.fitLimits(record.header.world.robot);
         const spec = launch.controllerSpec;
-        if (options.launch === undefined) spec.shields = shieldsAsLogged(spec.shields, record.header, set);
+        if (options.launch === undefined) {
+          spec.shields = shieldsAsLogged(spec.shields, record.header, set);
+          // The deployment's hash depends on the order of these keys, and a URDF's limits were logged last.
+          spec.limits = { ...(record.header.launch as { limits?: object }).limits, ...spec.limits };
+        }
         replay = new Replay(record.header, {
           spec,
           parts: launch.parts,

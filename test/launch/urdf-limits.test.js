@@ -112,7 +112,7 @@ describe('limits.urdf', () => {
     ]);
     expect(await belay(['replay', log, '--launch', launch])).toMatchObject({ code: 0 });
     rmSync(join(folder, 'robot/puck.urdf'));
-    expect(await belay(['replay', log])).toMatchObject({ code: 0 });
+    expect(await belayJson(['replay', log])).toMatchObject({ differing: 0, altered: [] });
   });
 
   it('is blamed in the file that has it', async () => {
