@@ -1,4 +1,5 @@
 /** Belay as a library. Everything exported here is kept working in later releases; nothing else is. */
+import './require-system.js';
 
 /** The zod that Belay checks settings with, for a plug-in's schema. */
 export { z } from 'zod';
