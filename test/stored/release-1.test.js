@@ -1,11 +1,10 @@
-/** What users stored with a release. These files are never rewritten: a later Belay must open them as they are. */
-import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { loadBundle } from '../policies/bundle.js';
-import { belayJson, root, scratch } from './support.js';
+import { loadBundle } from '../../policies/bundle.js';
+import { belayJson, scratch } from '../support.js';
+import { copyOf, FIXTURES } from './releases.js';
 
-const RELEASE = join(root, 'test/fixtures/release-1');
+const RELEASE = join(FIXTURES, 'release-1');
 const ACCEPTED = 'e49d7dca252b053658679c2df5c08a6acd41ab7240d0391d4009edba9bac35e0';
 
 /** Each bundle's hash, and what that release answered for one state and action. */
@@ -38,8 +37,7 @@ it.each([
 });
 
 it('a launch file of format 1 resumes from its stored budgets and its accepted bundle', async () => {
-  const copy = scratch();
-  cpSync(RELEASE, copy, { recursive: true });
+  const copy = copyOf('release-1');
   const { bundle, budgets, episodes } = await belayJson([
     'run',
     join(copy, 'launch.yaml'),
