@@ -1,6 +1,17 @@
 import { defineConfig } from 'vitest/config';
 
 const shared = { testTimeout: 60_000, hookTimeout: 60_000, setupFiles: ['test/setup.js'] };
+/** `belay` of test/support.js reuses its processes. */
+const warm = { ...shared, env: { BELAY_TEST_WARM: '1' } };
+/** A worker loads each module once, and not once for each file. So these tests must not use `vi.mock`. */
+const quick = { ...warm, isolate: false };
+
+const SLOW = [
+  'test/experiments/*.test.js',
+  'test/launch/legged.test.js',
+  'test/offline/calibrate/{command,predictive}.test.js',
+  'test/runtime/supervisor/model.test.js',
+];
 
 export default defineConfig({
   test: {
@@ -14,13 +25,14 @@ export default defineConfig({
     projects: [
       {
         test: {
-          ...shared,
+          ...quick,
           name: 'unit',
           include: ['test/**/*.test.js'],
-          exclude: ['test/interop/**', 'test/ros2/**', 'test/shields/**'],
+          exclude: ['test/interop/**', 'test/ros2/**', 'test/shields/**', ...SLOW],
         },
       },
-      { test: { ...shared, name: 'shields', include: ['test/shields/**/*.test.js'] } },
+      { test: { ...quick, name: 'shields', include: ['test/shields/**/*.test.js'] } },
+      { test: { ...warm, name: 'slow', include: SLOW, testTimeout: 600_000, hookTimeout: 600_000 } },
       { test: { ...shared, name: 'interop', include: ['test/interop/**/*.test.js'], testTimeout: 240_000 } },
       {
         test: {

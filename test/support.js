@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { killBusy, runWarm } from './warm/pool.js';
 
 export const root = fileURLToPath(new URL('..', import.meta.url));
 export const cli = join(root, 'dist/launch/cli.js');
@@ -25,6 +26,7 @@ const children = new Set();
 /** Ends the processes and removes the folders that this module made. */
 export function cleanUp() {
   for (const child of children) child.kill('SIGKILL');
+  killBusy();
   for (const folder of folders.splice(0)) rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
 }
 process.on('exit', cleanUp);
@@ -63,8 +65,19 @@ export function start(program, args, { input, env, cwd = root } = {}) {
 
 export const startBelay = (args, options) => start(process.execPath, [cli, ...args], options);
 
-/** Runs the command line to its end: `{code, stdout, stderr}`. */
-export const belay = (args, options) => startBelay(args, options).done;
+/** Set by vitest.config.js. It is taken out, so that a script that a test starts measures processes of its own. */
+const warm = process.env.BELAY_TEST_WARM === '1';
+delete process.env.BELAY_TEST_WARM;
+
+/**
+ * Runs the command line to its end: `{code, stdout, stderr}`. Where `warm`, that is in a process which has done other
+ * commands before, unless it needs its own `env`. `startBelay(args).done` always has a new one.
+ */
+export function belay(args, { cwd = root, env, input } = {}) {
+  // The demo's time limit counts from the start of its process.
+  if (!warm || env || args[0] === 'demo') return startBelay(args, { cwd, env, input }).done;
+  return runWarm(args, { cwd, env: { ...process.env, BELAY_ASSETS: assets }, input });
+}
 
 /** Runs the command line with `--json`, and fails unless it exits with `code`. */
 export async function belayJson(args, { code = 0, ...options } = {}) {

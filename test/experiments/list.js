@@ -1,5 +1,5 @@
 /**
- * Every experiment, by the name of its module. `npm test` runs a small, seeded version of those marked `small`. The
+ * Every experiment, by the name of its module. `npm run test:slow` runs a small, seeded version of those marked `small`. The
  * others are long, measure time or memory, or need PyTorch, and the interop suite runs the tutorial in place of the cycle.
  * `assets` marks those that need the third-party policies.
  */
