@@ -1,10 +1,11 @@
 import { accessSync, constants, mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Command } from 'commander';
-import { RunError } from '../../input/errors.js';
+import { Argument, type Command } from 'commander';
+import { InputError, RunError } from '../../input/errors.js';
 import { packagePath } from '../../runtime/package.js';
 import type { Summary } from '../../runtime/status.js';
+import { type Comparison, compare, comparisonText, walkway } from '../demo-comparison.js';
 import { terminalOptions, withRunFlags } from '../launch-flags.js';
 import { summaryText } from '../run-display.js';
 import { type RunFlags, runInTerminal } from '../run-in-terminal.js';
@@ -12,9 +13,11 @@ import { log, printResult } from '../terminal.js';
 
 type DemoFlags = RunFlags & { console?: boolean };
 
-const EPISODES = 100;
-/** A slow or busy machine runs fewer episodes rather than keep a newcomer waiting. */
+/** A slow or busy machine runs fewer episodes rather than keep a newcomer waiting. Times count from the process's start. */
 const MOST_MS = 20_000;
+const LOGGED_EPISODES = { walkway: 10, circle: 100 };
+const COMPARED = { episodes: 30, untilMs: 7000 };
+type Example = keyof typeof LOGGED_EPISODES;
 /** Enough for the gate to judge the second policy. */
 const GATHERED_EPISODES = 60;
 const NO_CONSOLE = 'console=false';
@@ -31,23 +34,28 @@ function defaultOut(): string | undefined {
   }
 }
 
-function shortRun(flags: DemoFlags): Promise<Summary> {
-  const options = terminalOptions();
+function shortRun(example: Example, flags: DemoFlags, options: ReturnType<typeof terminalOptions>): Promise<Summary> {
   const stop = new AbortController();
   const bounded = flags.episodes !== undefined || flags.steps !== undefined;
+  if (options.abort.aborted) stop.abort(options.abort.reason);
   options.abort.addEventListener('abort', () => stop.abort(options.abort.reason));
   if (!bounded) setTimeout(() => stop.abort("the demo's time limit"), MOST_MS - performance.now()).unref();
   const set = [NO_CONSOLE, ...(flags.set ?? [])];
-  const episodes = bounded ? flags.episodes : EPISODES;
+  const episodes = bounded ? flags.episodes : LOGGED_EPISODES[example];
   return runInTerminal(
-    circle('launch.yaml'),
+    example === 'circle' ? circle('launch.yaml') : walkway('calibrated/launch.yaml'),
     { ...flags, set, episodes, fast: true },
     { ...options, abort: stop.signal },
   );
 }
 
-async function consoleRun(flags: DemoFlags): Promise<Summary> {
-  const options = terminalOptions();
+/** Undefined if the user interrupts it. */
+function comparisonFor({ seed = 0, episodes }: DemoFlags, abort: AbortSignal): Promise<Comparison | undefined> {
+  const length = episodes === undefined ? COMPARED : { episodes, untilMs: Infinity };
+  return compare({ ...length, seed, abort }).catch((error) => (abort.aborted ? undefined : Promise.reject(error)));
+}
+
+async function consoleRun(flags: DemoFlags, options: ReturnType<typeof terminalOptions>): Promise<Summary> {
   const file = circle('console.yaml');
   const { out, set = [], seed = 0 } = flags;
   log.info(`First ${GATHERED_EPISODES} quick episodes, as evidence for the gate.`);
@@ -59,22 +67,43 @@ async function consoleRun(flags: DemoFlags): Promise<Summary> {
   return runInTerminal(file, flags, options);
 }
 
-async function demo(flags: DemoFlags): Promise<void> {
-  log.info('A puck circles for reward, and may leave its corridor for 20 steps an episode.');
+async function demo(asked: Example | undefined, flags: DemoFlags): Promise<void> {
+  // Programs that were written when Circle was the only example name its keys and bundles in these flags.
+  const changed = flags.set !== undefined || flags.policy !== undefined || flags.unshielded === true;
+  const example = asked ?? (changed || flags.console ? 'circle' : 'walkway');
+  if (flags.console && example !== 'circle') {
+    const fix = `Leave the example out, or use belay run ${walkway('calibrated/launch.yaml')}`;
+    throw new InputError('is only for the example circle', { field: '--console', fix });
+  }
+  if (example === 'circle') log.info('A puck circles for reward, and may leave its corridor for 20 steps an episode.');
+  const options = terminalOptions();
+  // The alternatives are of the example as it is shipped.
+  const comparison = example === 'walkway' && !changed ? await comparisonFor(flags, options.abort) : undefined;
   const base = flags.out ?? defaultOut();
   // A folder of its own, or the next demo would resume with the policy that this one was swapped to.
   const own = flags.console
     ? join(base ?? 'runs', `demo-${new Date().toISOString().replace(/[-:.]/g, '')}`)
     : undefined;
-  const summary = await (own ? consoleRun({ ...flags, out: own }) : shortRun({ ...flags, out: base }));
+  const summary = await (own
+    ? consoleRun({ ...flags, out: own }, options)
+    : shortRun(example, { ...flags, out: base }, options));
   const { writeReport } = await import('../../offline/report/report.js');
   const folder = own ?? summary.log;
   const { report } = await writeReport(folder, join(folder, 'report.html'));
-  printResult(flags.json, { ...summary, report }, `${summaryText(summary)}\nreport     ${report}`);
+  const text =
+    comparison && summary.ok
+      ? `${comparisonText(comparison, summary)}\nlog        ${summary.log}`
+      : summaryText(summary);
+  printResult(flags.json, { ...summary, report, comparison }, `${text}\nreport     ${report}`);
 }
 
 export function define(command: Command): void {
-  withRunFlags(command.description('run the embedded Circle example, with both budgets and exploration on'))
+  const example = new Argument(
+    '[example]',
+    'default: walkway, or circle with --console, --set, --policy or --unshielded',
+  );
+  withRunFlags(command.description('run a simulated robot with and without shields, and compare'))
+    .addArgument(example.choices(Object.keys(LOGGED_EPISODES)))
     .option('--console', 'keep running in real time, with the operator console and a second policy to swap to')
     .action(demo);
 }

@@ -41,7 +41,7 @@ function fed() {
 describe('a report', () => {
   it("agrees with the demo's own summary, which names it", async () => {
     const cwd = scratch();
-    const summary = await belayJson(['demo', '--episodes', 4], { cwd });
+    const summary = await belayJson(['demo', 'circle', '--episodes', 4], { cwd });
     expect(summary.report).toBe(join(summary.log, 'report.html'));
     const html = readFileSync(summary.report, 'utf8');
     expectPlain(html);

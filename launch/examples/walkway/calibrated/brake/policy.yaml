@@ -1,0 +1,14 @@
+# It brakes: the force is tanh(-2 speed). It was set, not trained.
+version: 1
+name: brake
+rateHz: 10
+model: policy.onnx
+observation:
+  - { signal: joint_pos, elements: [aisle] }
+  - { signal: joint_vel, elements: [aisle] }
+action: { names: [aisle], clip: [-1, 1] }
+estimators:
+  costToGo:
+    speeding:
+      type: network
+      file: cost-network-1c55f5d9.estimator.json
