@@ -1,9 +1,12 @@
 import { createFrame, frameSize, layOutSignals } from './frame.js';
+import type { Skeleton } from './skeleton.js';
 import type { Adapter, Frame, Robot, SignalDeclaration } from './types.js';
 
 /** Computes more signals from a robot's own. */
 export interface SignalSource {
   readonly signals: SignalDeclaration[];
+  /** The robot's, if the source has a model of it. */
+  readonly skeleton?: Skeleton;
   /** Fills `derived` from a frame that came `elapsedS` after the last. That is NaN if there was none to go on from. */
   update(values: Float64Array, elapsedS: number, derived: Float64Array): void;
   close(): void;
@@ -55,6 +58,7 @@ export function withDerivedSignals(inner: Adapter, source: SignalSource, tickS: 
     problem: inner.problem?.bind(inner),
     signalAgesMs: inner.signalAgesMs?.bind(inner),
     counters: inner.counters?.bind(inner),
+    skeleton: inner.skeleton ?? source.skeleton,
     sketch: inner.sketch?.bind(inner),
     async close() {
       await inner.close();

@@ -13,6 +13,7 @@ export function inProcessAdapter(simulator: Simulator): Adapter {
     onFrame: undefined,
     send: (command) => served.command(command),
     reset: (seed) => served.reset(seed),
+    skeleton: simulator.skeleton,
     sketch: simulator.sketch?.bind(simulator),
     close: async () => simulator.close(),
   };

@@ -1,6 +1,7 @@
 /** The contract between Belay and the world. */
 import type { z } from 'zod';
 import type { OperatorPort } from './operator-port.js';
+import type { Skeleton } from './skeleton.js';
 
 /** A named array that the robot reports. */
 export interface SignalDeclaration {
@@ -111,7 +112,9 @@ export interface Adapter {
   counters?(): Record<string, number>;
   /** @deprecated Belay never calls it. */
   rehearse?(): void;
-  /** For a simple picture of a simulator. */
+  /** For pictures of a jointed robot, from its frames. */
+  readonly skeleton?: Skeleton;
+  /** For a simple picture of a simulator that has no skeleton. */
   sketch?(): Sketch;
   close(): Promise<void>;
 }
@@ -128,6 +131,7 @@ export interface Simulator {
   step(command: Float64Array, gains?: Gains): void;
   /** Writes the signals, the robot's time and the two end flags. */
   read(frame: Frame): void;
+  readonly skeleton?: Skeleton;
   sketch?(): Sketch;
   close(): void;
 }

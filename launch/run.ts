@@ -33,7 +33,7 @@ export interface RunOptions extends ConnectOptions {
   onSession?: (session: Session) => void;
 }
 
-function headerOf(launch: Launch, { world, loader, resumed }: Rig, memory: Memory): RunHeader {
+function headerOf(launch: Launch, { adapter, world, loader, resumed }: Rig, memory: Memory): RunHeader {
   const { name, seed } = launch.config;
   const startedMs = performance.timeOrigin + performance.now();
   const stamp = new Date(startedMs).toISOString().replace(/[-:]|\.\d+/g, '');
@@ -44,6 +44,7 @@ function headerOf(launch: Launch, { world, loader, resumed }: Rig, memory: Memor
     startedMs,
     seed,
     world,
+    skeleton: adapter.skeleton,
     launch: launch.resolvedWith(loader.specOf(resumed?.active ?? {})),
     launchFolder: launch.folder,
     versions: { belay: belayVersion(), node: process.versions.node, onnxruntime },

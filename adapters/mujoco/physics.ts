@@ -1,10 +1,10 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
-import { basename, dirname, resolve } from 'node:path';
+import { statSync } from 'node:fs';
 import type { MainModule, MjData, MjModel } from '@mujoco/mujoco';
-import { InputError, messageOf } from '../../input/errors.js';
+import { InputError } from '../../input/errors.js';
+import { absentMesh, type CompiledScene, compileScene } from './compile.js';
 
 export const JOINT = { free: 0, ball: 1, slide: 2, hinge: 3 } as const;
-export const GEOM = { plane: 0, sphere: 2, capsule: 3, cylinder: 5 } as const;
+export const GEOM = { plane: 0, sphere: 2, capsule: 3, cylinder: 5, mesh: 7 } as const;
 const OBJECT = { body: 1, joint: 3, geom: 5, site: 6, actuator: 19, sensor: 20, keyframe: 24 } as const;
 const JOINT_TRANSMISSION = 0;
 
@@ -17,37 +17,7 @@ export interface Joint {
   velocity: number;
 }
 
-interface MemoryFiles {
-  mkdirTree(path: string): void;
-  writeFile(path: string, content: Uint8Array): void;
-  unlink(path: string): void;
-}
-
 let engine: Promise<MainModule> | undefined;
-
-/** The scene and every file that it names: includes, attached models, meshes, textures and height fields. */
-function sceneFiles(scene: string): Set<string> {
-  const files = new Set([scene]);
-  const folders = new Set([dirname(scene)]);
-  const names = new Set<string>();
-  // A Set visits what is added to it during the loop, so includes of includes are read too.
-  for (const file of files) {
-    if (file !== scene && !/\.(xml|mjcf)$/i.test(file)) continue;
-    folders.add(dirname(file));
-    const attributes = /\b(file\w*|meshdir|texturedir|assetdir)\s*=\s*(["'])(.*?)\2/g;
-    for (const [, attribute, , value] of readFileSync(file, 'utf8').matchAll(attributes)) {
-      if (attribute.startsWith('file')) names.add(value);
-      else folders.add(resolve(dirname(scene), value)).add(resolve(dirname(file), value));
-    }
-    for (const name of names) {
-      for (const folder of folders) {
-        const path = resolve(folder, name);
-        if (existsSync(path) && statSync(path).isFile()) files.add(path);
-      }
-    }
-  }
-  return files;
-}
 
 /** A compiled MJCF scene and its state. Arrays of `model` and `data` are views of WASM memory: do not keep them. */
 export class Physics {
@@ -67,6 +37,7 @@ export class Physics {
     readonly file: string,
     /** The scene and all that it names. */
     readonly files: ReadonlySet<string>,
+    private readonly standIns: CompiledScene['standIns'],
     /** Steps of the physics in a tick. */
     public substeps: number,
   ) {
@@ -91,27 +62,7 @@ export class Physics {
     }
     engine ??= import('@mujoco/mujoco').then((module) => module.default({ print() {}, printErr() {} }));
     const mujoco = await engine;
-    const memory = (mujoco as unknown as { FS: MemoryFiles }).FS;
-    const files = sceneFiles(file);
-    let model: MjModel;
-    try {
-      for (const path of files) {
-        memory.mkdirTree(dirname(path));
-        memory.writeFile(path, readFileSync(path));
-      }
-      const whole = `<mujoco><include file="${basename(file).replace(/[&<"]/g, (c) => `&#${c.charCodeAt(0)};`)}"/>${elements}</mujoco>`;
-      if (elements) memory.writeFile(`${file}.xml`, Buffer.from(whole));
-      model = mujoco.MjModel.from_xml_path(elements ? `${file}.xml` : file);
-    } catch (error) {
-      throw new InputError(
-        `MuJoCo cannot compile it (${messageOf(error)
-          .trim()
-          .replace(/\s*\n\s*/g, '; ')})`,
-        { file },
-      );
-    } finally {
-      for (const path of elements ? [...files, `${file}.xml`] : files) memory.unlink(path);
-    }
+    const { model, files, standIns } = compileScene(mujoco, file, elements);
     const { timestep } = model.opt;
     const tickS = rateHz === undefined ? timestep : 1 / rateHz;
     const substeps = tickS / timestep;
@@ -122,7 +73,7 @@ export class Physics {
         fix: "Change the rate or the scene's timestep",
       });
     }
-    return new Physics(mujoco, model, file, files, Math.round(substeps));
+    return new Physics(mujoco, model, file, files, standIns, Math.round(substeps));
   }
 
   /** The names of all objects of a kind, by id. One without a name is called, for example, `joint3`. */
@@ -161,6 +112,15 @@ export class Physics {
     return Array.from({ length: npair }, (_, pair) => pair)
       .filter((pair) => first[pair] === geom || second[pair] === geom)
       .map((pair) => ({ pair, geom: first[pair] + second[pair] - geom }));
+  }
+
+  /** The geoms that can collide with this one, by their contact settings or an explicit pair. */
+  geomsTouching(other: number): number[] {
+    const { ngeom, geom_contype: type, geom_conaffinity: affinity } = this.model;
+    const paired = this.pairsWith(other).map(({ geom }) => geom);
+    return Array.from({ length: ngeom }, (_, geom) => geom).filter(
+      (geom) => paired.includes(geom) || (type[geom] & affinity[other]) | (type[other] & affinity[geom]),
+    );
   }
 
   /** An actuator that alone drives a joint goes by the joint's name, as on a real robot; any other by its own. */
@@ -233,7 +193,15 @@ export class Physics {
     const { model } = this;
     const ground = model.body_contype[0];
     for (let geom = 0; geom < model.ngeom; geom++) {
-      if (!groups.includes(model.geom_group[geom])) continue;
+      const group: number = model.geom_group[geom];
+      if (!groups.includes(group)) continue;
+      if (this.standIns.has(geom))
+        throw absentMesh(
+          this.file,
+          `geom group ${group} would collide by`,
+          this.standIns.get(geom),
+          'leave that group out',
+        );
       model.geom_conaffinity[geom] |= ground;
       model.body_conaffinity[model.geom_bodyid[geom]] |= ground;
     }

@@ -1,6 +1,7 @@
 import { layOutSignals } from '../frame.js';
 import type { Signal, SignalDeclaration } from '../types.js';
 import { JOINT, type Physics } from './physics.js';
+import type { PosePlaces } from './skeleton.js';
 
 type Origin = 'sensordata' | 'qpos' | 'qvel';
 
@@ -46,6 +47,19 @@ export class SceneSignals {
       add(`${bodies[body]}_quat`, 'qpos', span(position + 3, 4));
     }
     this.signals = layOutSignals(declarations);
+  }
+
+  /** Where its frames have the joints, and the first free body. */
+  get posePlaces(): PosePlaces {
+    const pairs = this.#copies.qpos;
+    const placeOf = (index: number) => pairs[pairs.findIndex((each, i) => i % 2 === 1 && each === index) - 1] ?? -1;
+    const { joints } = this.#physics;
+    const free = joints.find(({ type }) => type === JOINT.free);
+    const base = free && [0, 1, 2, 3, 4, 5, 6].map((i) => placeOf(free.position + i));
+    return {
+      joints: joints.filter((joint) => joint !== free).map(({ position }) => placeOf(position)),
+      base: base && { position: base.slice(0, 3), orientation: base.slice(3) },
+    };
   }
 
   read(values: Float64Array): void {

@@ -2,18 +2,21 @@ import { randomLcg, randomNormal } from 'd3-random';
 import { z } from 'zod';
 import { InputError } from '../../input/errors.js';
 import { suggest } from '../../input/suggest.js';
+import type { Skeleton } from '../skeleton.js';
 import type { ActionSpace, Frame, Gains, Robot, Simulator, SimulatorDefinition, Sketch } from '../types.js';
 import { type Actuator, actuatorsOf, Drive, isJointMotor, type JointMotor } from './actuators.js';
 import { DelayedDrive } from './delay.js';
 import { JOINT, Physics } from './physics.js';
 import { SceneSignals } from './signals.js';
+import { skeletonOf } from './skeleton.js';
+import { keyframeSchema, startState } from './start-state.js';
 import { terrainElements, terrainSchema } from './terrain.js';
 
 const spread = z.number().min(0).default(0);
 const schema = z.strictObject({
   type: z.literal('mujoco'),
   model: z.string().describe('The MJCF file'),
-  keyframe: z.string().optional().describe('Where episodes start. Its controls are also what a stopped robot gets'),
+  keyframe: keyframeSchema.optional(),
   positionTargets: z
     .union([z.boolean(), z.array(z.string())])
     .default(false)
@@ -92,11 +95,12 @@ function actionSpace({ model }: Physics, actuators: Actuator[], motors: JointMot
 class MujocoSimulator implements Simulator {
   readonly robot: Robot;
   readonly restCommand: Float64Array;
+  readonly skeleton: Skeleton | undefined;
   readonly #physics: Physics;
   readonly #config: Config;
   readonly #drive: DelayedDrive;
   readonly #scene: SceneSignals;
-  readonly #keyframe: number;
+  readonly #restart: () => void;
   readonly #noise: { offset: number; size: number; deviation: number }[];
   #normal = () => 0;
   #random = Math.random;
@@ -109,7 +113,7 @@ class MujocoSimulator implements Simulator {
     this.#physics = physics;
     this.#config = config;
     this.#scene = new SceneSignals(physics);
-    this.#keyframe = config.keyframe === undefined ? -1 : physics.id('keyframe', config.keyframe, 'simulator.keyframe');
+    this.skeleton = skeletonOf(physics, this.#scene.posePlaces);
     const { signals } = this.#scene;
     this.#noise = Object.entries(config.sensorNoise).map(([name, deviation]) => {
       const signal = signals.find((each) => each.name === name);
@@ -121,7 +125,8 @@ class MujocoSimulator implements Simulator {
     if (config.groundContactGroups.length > 0) physics.collideWithGround(config.groundContactGroups);
     if (config.pushes && !physics.joints.some(({ type }) => type === JOINT.free))
       throw new InputError('the scene has no free body to push', { field: 'simulator.pushes', fix: 'Remove the key' });
-    physics.reset(this.#keyframe);
+    this.#restart = startState(physics, config.keyframe);
+    this.#restart();
     this.restCommand = Float64Array.from(physics.data.ctrl);
 
     const actuators = actuatorsOf(physics);
@@ -143,7 +148,7 @@ class MujocoSimulator implements Simulator {
   reset(seed: number): void {
     const random = randomLcg(Math.imul(seed + 1, 0x9e3779b1) >>> 0);
     const { data, joints } = this.#physics;
-    this.#physics.reset(this.#keyframe);
+    this.#restart();
     for (const { type, position, velocity } of joints) {
       if (type !== JOINT.hinge && type !== JOINT.slide) continue;
       data.qpos[position] += (2 * random() - 1) * this.#config.resetNoise.position;

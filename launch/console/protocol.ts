@@ -1,6 +1,7 @@
 /** What the loop's thread, the server's thread and the page say to each other. Types only: the page imports them. */
 
 import type { OperatorReply } from '../../adapters/operator-port.js';
+import type { Skeleton } from '../../adapters/skeleton.js';
 import type { Sketch } from '../../adapters/types.js';
 import type { RunStatus } from '../../runtime/operator/operator.js';
 import type { RunEvent } from '../../runtime/recorder/types.js';
@@ -32,6 +33,8 @@ export interface Snapshot extends RunStatus {
   episodeCount: number;
   lastEpisode?: EpisodeResult;
   sketch?: Sketch;
+  /** The newest frame's pose of `State.skeleton`. */
+  pose?: number[];
 }
 
 export interface NumberedEvent extends RunEvent {
@@ -61,6 +64,8 @@ export interface State {
   snapshot: Snapshot;
   /** The paths of the bundles that may be asked for. */
   offered: readonly string[];
+  /** If the robot has one, and the query has `skeleton`. It never changes. */
+  skeleton?: Skeleton;
   events: NumberedEvent[];
   samples: Sample[];
 }
@@ -78,6 +83,7 @@ export interface ServerData {
   token: string;
   trace: SharedArrayBuffer;
   actuators: number;
+  skeleton?: Skeleton;
 }
 
 export type ToLoop =

@@ -64,7 +64,8 @@ export class Routes {
     const snapshot = await link.look();
     if (!snapshot) return refusal(503, SILENT_LOOP);
     const events = link.eventsAfter(Number(query.get('event')));
-    const state: Omit<State, 'samples'> = { version: 1, snapshot, offered: this.offer.bundles, events };
+    const skeleton = query.has('skeleton') ? this.#data.skeleton : undefined;
+    const state: Omit<State, 'samples'> = { version: 1, snapshot, offered: this.offer.bundles, skeleton, events };
     const samples = link.samplesAfter(Number(query.get('afterMs')));
     // As bytes at once: many pages may be waiting for the whole history, and this thread's heap is small.
     const body = Buffer.from(`${JSON.stringify(state).slice(0, -1)},"samples":${samples}}`);

@@ -1,5 +1,6 @@
 /** The console's side of a run, on the loop's thread. It does nothing unless the server asks. */
 import type { OperatorReply } from '../../adapters/operator-port.js';
+import { poseOf } from '../../adapters/skeleton.js';
 import type { RunEvent } from '../../runtime/recorder/types.js';
 import { type Event, STATES } from '../../runtime/supervisor/states.js';
 import type { Run } from '../run.js';
@@ -38,6 +39,7 @@ export class RunAccess {
     const { shields, explorer, backup } = supervisor.controller.deployment;
     const { start = [], end = [] } = settings.sequences ?? {};
     const status = this.#run.status();
+    const { skeleton } = parts.adapter;
     return {
       ...status,
       // A tick that sent nothing still holds the gains of an earlier command.
@@ -56,6 +58,7 @@ export class RunAccess {
       episodeCount: statistics.episodeCount,
       lastEpisode: statistics.episodes.at(-1),
       sketch: supervisor.ended ? undefined : parts.adapter.sketch?.(),
+      pose: skeleton && poseOf(skeleton, parts.adapter.frame.values),
     };
   }
 

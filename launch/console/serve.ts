@@ -41,7 +41,8 @@ class ConsoleThread implements OperatorConsole {
     this.#run = run;
     this.#access = new RunAccess(run);
     const actuators = this.#access.actuators.length;
-    this.#data = { settings, token: randomBytes(24).toString('base64url'), trace: traceBuffer(actuators), actuators };
+    const [token, { skeleton }] = [randomBytes(24).toString('base64url'), run.session.parts.adapter];
+    this.#data = { settings, token, trace: traceBuffer(actuators), actuators, skeleton };
     this.#trace = new Trace(this.#data.trace, actuators);
     const ended = run.session.ended.then(() => void this.close());
     this.url = Promise.race([sleep(START_DELAY_MS, undefined, { ref: false }).then(() => this.#start()), ended]);

@@ -1,4 +1,4 @@
-import { noted, TODO, todo, toYaml } from './commented-yaml.js';
+import { Noted, noted, TODO, todo, toYaml } from './commented-yaml.js';
 import type { Draft } from './draft.js';
 import type { Scene } from './scene.js';
 
@@ -9,7 +9,18 @@ const simulatorHint = (hasGains: boolean) => `
 To try the policy in MuJoCo first, set the adapter's type to simulator and add
   simulator: {type: mujoco, model: scene.xml, keyframe: home${hasGains ? ', positionTargets: true' : ''}}`;
 
-function simulatorOf({ file, keyframe, hasTorqueMotors }: Scene, hasGains: boolean) {
+/** The policy's default pose, if the draft has one for joints of the scene. */
+function startPoseOf({ posedJoints }: Scene, action: Draft['action']) {
+  const [names, pose] = [action.names, action.offset].map((field) => (field instanceof Noted ? field.value : field));
+  if (!Array.isArray(names) || !Array.isArray(pose) || !names.every((name) => posedJoints.includes(name)))
+    return undefined;
+  const byName = Object.fromEntries(names.map((name, i) => [name, pose[i]]));
+  return noted(byName, "The scene has no keyframe, so episodes start in the policy's default pose.");
+}
+
+function simulatorOf(scene: Scene, action: Draft['action']) {
+  const { file, keyframe = startPoseOf(scene, action), hasTorqueMotors } = scene;
+  const hasGains = action.gains !== undefined;
   const underPd = noted(true, "The scene has torque motors, so the simulator applies the bundle's gains.");
   return { type: 'mujoco', model: file, keyframe, positionTargets: hasGains && hasTorqueMotors ? underPd : undefined };
 }
@@ -42,7 +53,7 @@ export function launchText({ rateHz, action, commands }: Draft, name: string, sc
     version: 1,
     name,
     rateHz: typeof rateHz === 'number' ? rateHz : todo("Ticks a second: the same as the bundle's rateHz."),
-    simulator: scene && simulatorOf(scene, hasGains),
+    simulator: scene && simulatorOf(scene, action),
     adapter: { type: scene ? 'simulator' : todo('zeromq (docs/zeromq.md), ros2 (docs/ros2.md) or simulator.') },
     policy: 'bundle',
     commands: asked.length > 0 ? noted(Object.fromEntries(asked), 'What the operator asks for at first.') : undefined,

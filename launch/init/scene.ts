@@ -1,11 +1,13 @@
 /** What `belay init --scene` takes from an MJCF file. */
 import { resolve } from 'node:path';
 import { actuatorsOf, isJointMotor } from '../../adapters/mujoco/actuators.js';
-import { Physics } from '../../adapters/mujoco/physics.js';
+import { JOINT, Physics } from '../../adapters/mujoco/physics.js';
 
 export interface Scene {
   file: string;
   keyframe: string | undefined;
+  /** If the robot floats: its driven joints, for which a start pose is wanted. */
+  posedJoints: string[];
   /** In the scene's order. */
   actuators: string[];
   hasTorqueMotors: boolean;
@@ -15,10 +17,14 @@ export async function readScene(path: string): Promise<Scene> {
   const file = resolve(path);
   const physics = await Physics.load(file, undefined, '--scene');
   const [keyframes, actuators] = [physics.names('keyframe'), actuatorsOf(physics)];
+  const floats = physics.joints[0]?.type === JOINT.free;
   physics.close();
   return {
     file,
     keyframe: keyframes.includes('home') ? 'home' : keyframes[0],
+    posedJoints: floats
+      ? actuators.flatMap(({ joint }) => (joint === undefined ? [] : physics.joints[joint].name))
+      : [],
     actuators: actuators.map(({ name }) => name),
     hasTorqueMotors: actuators.some(isJointMotor),
   };

@@ -8,6 +8,7 @@ import { htmlDocument } from './document.js';
 import { type ExplorationResult, explorationResults } from './exploration-result.js';
 import { exploration } from './exploration-tables.js';
 import { h } from './markup.js';
+import { poseStrips } from './pose-strips.js';
 import { runCharts } from './run-charts.js';
 import { caveats, comparison, events, overrides, runs, tiles, utc } from './run-tables.js';
 import { Tally } from './tally.js';
@@ -98,6 +99,7 @@ export function reportHtml(tally: Tally): string {
     tiles(tally),
     h('div.pair', {}, runCharts(tally)),
     overrides(tally),
+    poseStrips(tally.moments),
     comparison(tally),
     exploration(tally),
     events(tally),

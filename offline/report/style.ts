@@ -66,6 +66,11 @@ svg text { fill: var(--dim); font-size: 12px; }
 .limit { stroke: var(--bad); stroke-dasharray: 5 4; stroke-width: 1.5; }
 .stroke { fill: none; stroke: var(--paint); stroke-width: 2; stroke-linejoin: round; stroke-linecap: round; }
 .dot { fill: var(--paint); }
+.pose, .shadow { fill: none; stroke-linecap: round; }
+.pose { stroke: color-mix(in srgb, var(--paint) 85%, var(--page)); }
+.pose .near { stroke: color-mix(in srgb, var(--paint) 75%, var(--text)); }
+.pose .far { stroke: color-mix(in srgb, var(--paint) 50%, var(--page)); }
+.shadow { stroke: var(--dim); opacity: .2; }
 .band { fill: var(--paint); opacity: .18; }
 .interval { display: block; width: 200px; height: 44px; overflow: visible; }
 
@@ -75,6 +80,9 @@ svg text { fill: var(--dim); font-size: 12px; }
 .pair { grid-template-columns: repeat(auto-fit, minmax(min(440px, 100%), 1fr)); }
 .tiles .card { gap: 2px; }
 .tiles strong { font-size: 26px; color: var(--paint, inherit); }
+.strip { display: grid; gap: 6px; grid-template-columns: repeat(auto-fill, minmax(140px, 1fr)); }
+.strip svg { display: block; border-radius: 8px; background: var(--page); }
+.strip b { color: var(--paint); }
 .chart { display: block; width: 100%; max-width: 640px; }
 .chart .dot { opacity: .65; }
 @media print { .card { break-inside: avoid; } }

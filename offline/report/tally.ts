@@ -9,6 +9,7 @@ import { startsEpisode } from '../log/resumed.js';
 import { Coverage } from './coverage.js';
 import { type Told, tell } from './events.js';
 import { ExplorationTally, ExplorationTracker } from './exploration.js';
+import { Moments } from './moments.js';
 import { Curve, Ends, Mean, Thinned } from './summaries.js';
 
 const OPERATOR = SOURCES.indexOf('operator');
@@ -124,6 +125,7 @@ export class Tally {
   readonly coverage = new Map<string, { name: string; coverage: Coverage }>();
   readonly latencyUs = createHistogram();
   readonly latencyCurve = new Curve();
+  readonly moments = new Moments();
   readonly unreadable = new Ends<string>(10);
   readonly counts = { runs: 0, steps: 0, interventions: 0, episodes: 0, faults: 0, estops: 0, gaps: 0 };
   #header: RunHeader | undefined;
@@ -157,6 +159,7 @@ export class Tally {
     const row = { header: { runId, name, startedMs, seed }, robot, settings: { clock, unshielded }, lastMs: startedMs };
     const run = { ...row, steps: 0, number: ++this.counts.runs };
     this.runs.add(run);
+    this.moments.begin(header, run.number);
     this.#header = header;
     this.#run = run;
     this.#settings = settings;
@@ -196,6 +199,7 @@ export class Tally {
     if (!this.#header || !this.#run || !this.#current) return;
     const { deployment, tally } = this.#current;
     this.#exploration.tick({ input, decision, outcome });
+    this.moments.tick({ input, decision, outcome }, deployment.shields);
     this.#run.lastMs = outcome.timeMs;
     tally.missed += outcome.missedDeadline;
     const byOperator = outcome.source === OPERATOR;
@@ -233,6 +237,7 @@ export class Tally {
     const { kind, mode, timeMs } = event;
     if (kind === 'episode') this.#episode(event as unknown as EpisodeResult);
     this.#exploration.event(event);
+    this.moments.event(event);
     if (kind === 'gap') counts.gaps++;
     if (kind === 'mode' && mode === 'fault') counts.faults++;
     if (kind === 'mode' && mode === 'estop') counts.estops++;

@@ -49,12 +49,8 @@ export function velocityAt({ data, model }: Physics, { body }: Foot, point: Vect
 /** The named bodies, or else the ends of the limbs that are lowest in the scene's default pose. */
 export function findFeet(physics: Physics, base: number, names: string[] | undefined, field: string): Foot[] {
   const { model, data } = physics;
-  const floor = physics.floor(field);
-  const paired = physics.pairsWith(floor).map(({ geom }) => geom);
-  const { geom_contype: type, geom_conaffinity: affinity, geom_bodyid: bodyOf, body_parentid: parentOf } = model;
-  const touching = Array.from({ length: model.ngeom }, (_, geom) => geom).filter(
-    (geom) => paired.includes(geom) || (type[geom] & affinity[floor]) | (type[floor] & affinity[geom]),
-  );
+  const touching = physics.geomsTouching(physics.floor(field));
+  const { geom_bodyid: bodyOf, body_parentid: parentOf } = model;
   const bodies = physics
     .names('body')
     .map((name, body) => ({

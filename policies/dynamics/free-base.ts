@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import type { Joint, Physics } from '../../adapters/mujoco/physics.js';
+import type { PosePlaces } from '../../adapters/mujoco/skeleton.js';
 import { InputError } from '../../input/errors.js';
 import { findSignal, type SignalContext } from './find-signal.js';
 import { cross, divide, inverse, minus, plus, rotate, take, unit, type Vector } from './vectors.js';
@@ -80,6 +81,17 @@ export class FreeBase {
     if (key === 'angularVelocity') return rotate(inverse(this.#mounting), this.#spin);
     const [w, ...xyz] = divide(this.#attitude, inverse(this.#mounting));
     return this.config.quaternionOrder === 'xyzw' ? [...xyz, w] : [w, ...xyz];
+  }
+
+  /** Where frames have the base's pose. */
+  get posePlaces(): PosePlaces['base'] {
+    const placesOf = (key: Key, order: number[]) => {
+      const signal = this.signals.find((each) => each.key === key);
+      return order.map((i) => (signal ? signal.offset + i : -1));
+    };
+    const order = this.config.quaternionOrder === 'xyzw' ? [3, 0, 1, 2] : [0, 1, 2, 3];
+    const [position, orientation] = [placesOf('position', [0, 1, 2]), placesOf('orientation', order)];
+    return { position, orientation, mounting: this.#mounting };
   }
 
   /** Of the site. */

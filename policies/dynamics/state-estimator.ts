@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import type { SignalSource } from '../../adapters/derived-signals.js';
 import { Physics } from '../../adapters/mujoco/physics.js';
+import { skeletonOf } from '../../adapters/mujoco/skeleton.js';
 import type { SignalDeclaration } from '../../adapters/types.js';
 import { InputError } from '../../input/errors.js';
 import { ESTIMATES, type Ground, heightAbove } from './estimates.js';
@@ -45,6 +46,7 @@ interface FootState {
 /** It takes one foot to be on the ground at all times, and so follows no jump. */
 export class StateEstimator implements SignalSource {
   readonly signals: SignalDeclaration[];
+  readonly skeleton: SignalSource['skeleton'];
   readonly #state: SceneState;
   readonly #base: FreeBase;
   readonly #feet: Foot[];
@@ -65,6 +67,7 @@ export class StateEstimator implements SignalSource {
     const { linearVelocity, acceleration, feet, footForces } = config.base;
     this.#state = new SceneState(config, physics, context);
     this.#base = this.#state.base as FreeBase;
+    this.skeleton = skeletonOf(physics, { joints: this.#state.positions, base: this.#base.posePlaces });
     this.#feet = findFeet(physics, this.#base.joint.body, feet, `${context.field}.base`);
     if (this.#feet.length === 0) {
       const fix = 'Let its feet collide with the floor, or give base.position and base.linearVelocity';

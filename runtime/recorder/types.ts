@@ -1,3 +1,4 @@
+import type { Skeleton } from '../../adapters/skeleton.js';
 import type { World } from '../../policies/types.js';
 import type { Deployment, Tick } from '../tick.js';
 
@@ -9,6 +10,8 @@ export interface RunHeader {
   startedMs: number;
   seed: number;
   world: World;
+  /** For pictures of the robot, if the launch has a scene of it. Absent in older logs. */
+  skeleton?: Skeleton;
   /** The resolved launch file, with absolute paths and without secrets. */
   launch: unknown;
   /** The folder against which the launch file's relative paths were resolved. */

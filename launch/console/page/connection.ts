@@ -25,6 +25,7 @@ export const sleep = (ms: number) => new Promise((resolve) => setTimeout(resolve
 
 export class Connection {
   snapshot: Snapshot | undefined;
+  skeleton: State['skeleton'];
   offered: readonly string[] = [];
   events: NumberedEvent[] = [];
   samples: Sample[] = [];
@@ -80,7 +81,10 @@ export class Connection {
     const askedMs = performance.now();
     const query = `afterMs=${this.samples.at(-1)?.timeMs ?? 0}&event=${this.events.at(-1)?.number ?? 0}`;
     const signal = AbortSignal.timeout(POLL_TIMEOUT_MS);
-    const response = await fetch(`api/state?${query}`, { headers: this.#headers, signal });
+    const response = await fetch(`api/state?${query}${this.snapshot ? '' : '&skeleton'}`, {
+      headers: this.#headers,
+      signal,
+    });
     const state: State = await response.json();
     this.#refusal = response.status === 401 ? 'denied' : response.status === 503 ? 'silent' : undefined;
     if (!response.ok) return false;
@@ -90,7 +94,7 @@ export class Connection {
     return true;
   }
 
-  #take({ snapshot, offered, events, samples }: State): void {
+  #take({ snapshot, skeleton, offered, events, samples }: State): void {
     const { timeMs, sketch, why, mode, episode } = snapshot;
     const since = (spanMs: number) => (each: { timeMs: number }) => each.timeMs > timeMs - spanMs;
     if (episode !== this.snapshot?.episode) this.trail = [];
@@ -99,6 +103,7 @@ export class Connection {
     if (why && mode === 'running') this.objection = { timeMs, why };
     this.samples = [...this.samples, ...samples].filter(since(HISTORY_MS));
     this.events = [...this.events, ...events].slice(-KEPT_EVENTS);
+    this.skeleton ??= skeleton;
     this.offered = offered;
     this.snapshot = snapshot;
   }

@@ -1,6 +1,7 @@
-/** A simulator's bodies: from above with their trail, or for a jointed robot from an angle. */
+/** The robot and its trail: its pose if it has a skeleton, or else a simulator's bodies as points. */
 import { type Content, h } from '../../../offline/report/markup.js';
-import { figure, legend } from '../../../offline/report/widgets.js';
+import { actingOf, drawPose, gridOf } from '../../../offline/report/pose-picture.js';
+import { duration, figure, legend } from '../../../offline/report/widgets.js';
 import { ACTORS, actorOf, actorsOf, legendOf } from './sources.js';
 import { heading, row, type View } from './view.js';
 
@@ -8,18 +9,10 @@ type Place = readonly number[];
 
 const [WIDTH, HEIGHT] = [300, 230];
 const [TURN, TILT] = [0.6, 0.35];
+/** An override can be over before the next snapshot, so it colours the robot for this long. */
+const OVERRIDE_SHOWN_MS = 400;
 /** The half height of the picture in metres. It only grows, so the picture does not pump. */
 let reach = 0.25;
-
-function gridOf(centre: Place, spacing: number, point: (place: Place) => string): string {
-  const [x, y] = centre.map((value) => Math.round(value / spacing) * spacing);
-  const far = 12 * spacing;
-  return Array.from({ length: 25 }, (_, i) => {
-    const by = (i - 12) * spacing;
-    const along = `M${point([x - far, y + by, 0])}L${point([x + far, y + by, 0])}`;
-    return `${along}M${point([x + by, y - far, 0])}L${point([x + by, y + far, 0])}`;
-  }).join('');
-}
 
 /** Snapshots are far apart, so the trail is a Catmull-Rom curve through them, painted by the ticks in between. */
 function trailOf({ run: { trail, samples } }: View, point: (place: Place) => string): Content {
@@ -36,7 +29,38 @@ function trailOf({ run: { trail, samples } }: View, point: (place: Place) => str
   });
 }
 
-export function robotView(view: View): Content {
+function panel({ snapshot }: View, title: string, spacing: number, picture: Content): Content {
+  const cost = snapshot.costs.length > 0 ? [{ paint: 'bad', label: 'Cost' }] : [];
+  return [
+    row(heading(title), h('span.note', {}, `grid ${figure(spacing)} m`)),
+    h('svg', { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: 'img', 'aria-label': 'The robot and its trail' }, picture),
+    legend([...legendOf(actorsOf(snapshot)), ...cost]),
+  ];
+}
+
+function actingNow({ snapshot, run }: View) {
+  const { mode, stop, timeMs, signals, maxFrameAgeMs } = snapshot;
+  const ageMs = Math.max(...signals.map((signal) => signal.ageMs ?? Infinity));
+  if (ageMs > maxFrameAgeMs) return { paint: 'plain stale', label: `out of date by ${duration(1000 * ageMs)}` };
+  const recent = run.samples.filter((sample) => sample.timeMs > timeMs - OVERRIDE_SHOWN_MS).map(actorOf);
+  const source = (mode === 'running' && ACTORS.findLast((actor) => recent.includes(actor))) || snapshot.source;
+  return actingOf({ source, stop, mode });
+}
+
+function poseView(view: View): Content {
+  const { skeleton } = view.run;
+  const { pose } = view.snapshot;
+  const drawing = skeleton && pose && drawPose(skeleton, pose, { width: WIDTH, height: HEIGHT });
+  if (!drawing) return undefined;
+  const { paint, label } = actingNow(view);
+  return panel(view, 'Robot', drawing.spacing, [
+    drawing.floor,
+    h('g', {}, trailOf(view, drawing.onFloor)),
+    h('g', { class: paint }, drawing.robot, h('text.acting', { x: 10, y: 20 }, label)),
+  ]);
+}
+
+function sketchView(view: View): Content {
   const sketch = view.run.trail.at(-1)?.sketch;
   if (!sketch?.length || !sketch.every(({ position }) => position.every(Number.isFinite))) return undefined;
   const jointed = sketch.some(({ parent }) => parent >= 0);
@@ -62,21 +86,16 @@ export function robotView(view: View): Content {
     const [cx, cy] = pixels(position);
     return h('circle.dot.limb', { cx, cy, r: parent < 0 ? 7 : 3.5 }, h('title', {}, name));
   });
-  const cost = view.snapshot.costs.length > 0 ? [{ paint: 'bad', label: 'Cost' }] : [];
-  return [
-    row(heading(jointed ? 'Robot' : 'Robot from above'), h('span.note', {}, `grid ${figure(spacing)} m`)),
+  return panel(view, jointed ? 'Robot' : 'Robot from above', spacing, [
+    gridOf(centre, spacing, point),
     h(
-      'svg',
-      { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: 'img', 'aria-label': 'The simulated robot and its trail' },
-      h('path.rule', { d: gridOf(centre, spacing, point) }),
-      h(
-        'g',
-        {},
-        trailOf(view, (place) => point([place[0], place[1], 0])),
-      ),
-      h('path.stroke.limb', { d: limbs.join('') }),
-      bodies,
+      'g',
+      {},
+      trailOf(view, (place) => point([place[0], place[1], 0])),
     ),
-    legend([...legendOf(actorsOf(view.snapshot)), ...cost]),
-  ];
+    h('path.stroke.limb', { d: limbs.join('') }),
+    bodies,
+  ]);
 }
+
+export const robotView = (view: View): Content => (view.run.skeleton ? poseView(view) : sketchView(view));
