@@ -52,3 +52,19 @@ limits:
   state:
     upright: { of: estimated_tilt, max: 0.8 }
     height: { of: estimated_height, min: 0.37 }
+
+# Every number here is from `belay calibrate --seed 1000`.
+shields:
+  predictive:
+    dynamics: { type: mjcf, model: *scene, base: *imu, stepMs: 10 }
+    horizon: 15
+    policyHorizon: 50
+    recoveryTicks: 5
+    maxModelError: 0.037
+    bounds:
+      tilt: { of: estimated_tilt, max: 0.492 }
+      height: { of: estimated_height, min: 0.502, max: 0.708 }
+      heightRate: { of: estimated_height_rate, min: -0.965, max: 1.12 }
+      speed: { of: norm(estimated_velocity), max: 1.97 }
+      angularSpeed: { of: norm(gyro_pelvis), max: 6.66 }
+      jointSpeed: { of: norm(joint_vel), max: 23.2 }

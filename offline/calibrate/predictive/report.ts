@@ -32,6 +32,8 @@ export interface PredictiveReport {
   attempts: Attempt[];
   /** The model's error in the worst second of the trials. */
   modelError?: number;
+  /** The processor time of both predictions, on the machine that calibrated. */
+  time?: { stepMs: number; periodMs: number };
   /** From the logs. `delayMs` is missing if they do not show it. */
   logs?: { steps: number; delayMs?: number; modelError: number };
 }
@@ -43,11 +45,14 @@ export function total(counts: (Count | undefined)[]): Count {
 
 export const shareOf = ({ count, of }: Count) => count / (of || 1);
 
+/** The share of a period that predictions can fill and still leave room for the rest. */
+const BUSY = 0.6;
+
 const counted = (each: Count | undefined) => (each ? `${each.count} of ${each.of}` : '-');
 
 /** What the figures show that the outcome does not. */
 export function predictiveFindings(
-  { conditions, flaws, logs, modelError }: PredictiveReport,
+  { conditions, flaws, logs, modelError, time }: PredictiveReport,
   allowedOverrides: number,
 ): string[] {
   const all = (key: 'backupFalls' | 'soundFalls' | 'overrides') => total(conditions.map((each) => each[key]));
@@ -70,6 +75,9 @@ export function predictiveFindings(
     sound.count > 0 && `The sound policy fell in ${counted(sound)} shielded episodes.`,
     often.length > 0 &&
       `The sound policy is overridden on over ${percent(allowedOverrides)} of steps in: ${often.join('; ')}.`,
+    time &&
+      time.stepMs > BUSY * time.periodMs &&
+      `The predictions take ${time.stepMs.toFixed(1)} ms of each ${time.periodMs} ms period on this machine, so deadlines may be missed. Run belay sim in real time on the robot's computer, or set a longer dynamics.stepMs and calibrate again.`,
     bare.of > 0 && bare.count === 0 && 'No ruined policy fell even without the shield, so the test says little.',
     logs &&
       modelError !== undefined &&

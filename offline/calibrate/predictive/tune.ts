@@ -38,6 +38,14 @@ function overridesIn(episodes: TrialEpisode[]): Count {
   return total(episodes.map(({ taken }) => ({ count: taken.backup, of: taken.backup + taken.policy + taken.changed })));
 }
 
+/** With the processor time of a step, which other work on the machine changes less than it does the clock's. */
+async function timed(run: () => Promise<TrialEpisode[][]>): Promise<{ runs: TrialEpisode[][]; stepMs: number }> {
+  const before = process.cpuUsage();
+  const runs = await run();
+  const steps = runs.flat().reduce((sum, each) => sum + each.steps, 1);
+  return { runs, stepMs: process.cpuUsage(before).user / 1000 / steps };
+}
+
 export class Tuner {
   /** Those in which the sound policy did not fall by itself. */
   #kept: Condition[];
@@ -57,7 +65,9 @@ export class Tuner {
     given: PredictiveConfig,
     predictsPolicy: boolean,
   ): Promise<{ shield?: PredictiveConfig; report: PredictiveReport }> {
-    const unshielded = await this.#each('screen', 'Running the policy unshielded', { episodes: EPISODES.screen });
+    const { runs: unshielded, stepMs: bareMs } = await timed(() =>
+      this.#each('screen', 'Running the policy unshielded', { episodes: EPISODES.screen }),
+    );
     const longest = Math.max(1, ...unshielded.flat().map(({ steps }) => steps));
     this.#episodesPerUsual = Math.ceil(USUAL_STEPS / longest);
     const rows = this.all.map(({ name }, i) => ({ name, policyFalls: fallsIn(unshielded[i]) }));
@@ -100,11 +110,14 @@ export class Tuner {
     const onTick = ({ decision, outcome }: Tick) => {
       if (outcome.decided) mostError = Math.max(mostError, decision.gauges[1]);
     };
-    const sound = await this.#each('report', 'Measuring the result', {
-      episodes: EPISODES.sound * this.#episodesPerUsual,
-      shield: best.shield,
-      onTick,
-    });
+    const { runs: sound, stepMs } = await timed(() =>
+      this.#each('report', 'Measuring the result', {
+        episodes: EPISODES.sound * this.#episodesPerUsual,
+        shield: best.shield,
+        onTick,
+      }),
+    );
+    report.time = { stepMs: Math.max(0, stepMs - bareMs), periodMs: 1000 / rateHz };
     kept.forEach((row, i) => {
       const shielded = {
         soundFalls: fallsIn(sound[i]),
