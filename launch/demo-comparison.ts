@@ -16,7 +16,7 @@ export const walkway = (file: string) => packagePath('launch/examples/walkway', 
 const ALTERNATIVES = { unshielded: 'shuttle', slowed: 'slowed', backupAlone: 'brake' };
 const LABELS = {
   unshielded: 'Policy, unshielded',
-  slowed: 'Policy at half speed',
+  slowed: 'Policy slowed everywhere',
   backupAlone: 'Backup alone (it brakes)',
   shielded: 'Policy, shielded by Belay',
 };

@@ -12,7 +12,7 @@ export interface PosedTick {
   source: (typeof SOURCES)[number];
   stop: (typeof STOPS)[number];
   mode: (typeof MODES)[number];
-  /** False if the robot had sent nothing new, so that the pose is an earlier one. */
+  /** False if the robot had been silent for a while, so that the pose is an earlier one. */
   fresh: boolean;
 }
 
@@ -33,6 +33,8 @@ const AROUND_S = [-0.5, -0.2, 0, 0.2, 0.5, 1, 2];
 const BEFORE_S = [-2, -1, -0.6, -0.4, -0.2, -0.1, 0];
 const STRIDE_S = [-0.6, -0.5, -0.4, -0.3, -0.2, -0.1, 0];
 const HISTORY_S = 2;
+/** A frame may serve a second tick, as at the end of an episode, or for this long. */
+const FRESH_S = 0.1;
 
 const offsetsOf = (kind: MomentKind) => (kind === 'termination' ? BEFORE_S : kind === 'policy' ? STRIDE_S : AROUND_S);
 const byPolicy = ({ source }: PosedTick) => source === 'baseline' || source === 'explorer';
@@ -52,7 +54,7 @@ export class Moments {
   #history: PosedTick[] = [];
   /** Those that wait for later poses. */
   #open: Moment[] = [];
-  #frame = -1;
+  #frame = { sequence: -1, sinceTick: 0 };
   #policySteps = 0;
   #modeReason = '';
 
@@ -73,6 +75,8 @@ export class Moments {
     if (!skeleton || !world) return;
     const { input, outcome } = tick;
     const last = this.#history.at(-1);
+    if (outcome.frameSequence !== this.#frame.sequence || !last)
+      this.#frame = { sequence: outcome.frameSequence, sinceTick: input.tick };
     const now: PosedTick = {
       tick: input.tick,
       pose: poseOf(skeleton, input.values),
@@ -80,9 +84,8 @@ export class Moments {
       source: input.end && last ? last.source : SOURCES[outcome.source],
       stop: STOPS[outcome.stop ?? 0],
       mode: MODES[outcome.mode],
-      fresh: outcome.frameSequence !== this.#frame,
+      fresh: input.tick - this.#frame.sinceTick <= Math.max(1, FRESH_S * world.rateHz),
     };
-    this.#frame = outcome.frameSequence;
     if (this.#history.push(now) > HISTORY_S * world.rateHz + 2) this.#history.shift();
     this.#policySteps = byPolicy(now) ? this.#policySteps + 1 : 0;
 

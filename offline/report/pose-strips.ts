@@ -40,12 +40,14 @@ function strip({ kind, reason, run, episode, step, skeleton, poses }: Moment, co
 }
 
 export function poseStrips({ shown, counts }: Moments): Content {
-  if (shown.length === 0) return undefined;
+  // Every run ends in a pause, and most logs end with it.
+  const telling = shown.filter(({ kind, poses }) => kind !== 'paused' || poses.some(({ offsetS }) => offsetS > 0));
+  if (telling.length === 0) return undefined;
   return card(
     'Poses',
     note(
       `Around the first ${MOMENTS_OF_A_KIND} of each kind of event, from the logged frames. The colour says who acted.`,
     ),
-    shown.map((moment) => strip(moment, counts)),
+    telling.map((moment) => strip(moment, counts)),
   );
 }

@@ -1,6 +1,7 @@
 # yaml-language-server: $schema=../../launch.schema.json
 # unitree_rl_lab's G1 walking policy on unitree_mujoco's scene. Both are third-party files and are not shipped:
 # BELAY_ASSETS names a folder that holds isaaclab-g1/policy.onnx and isaaclab-g1/g1_scene.xml.
+# upstream.yaml runs the same from unmodified clones.
 version: 1
 name: g1-isaaclab
 rateHz: 50

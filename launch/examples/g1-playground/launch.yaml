@@ -1,6 +1,7 @@
 # yaml-language-server: $schema=../../launch.schema.json
 # The Unitree G1 walking policy and scene of MuJoCo Playground. Both are third-party files and are not shipped:
 # BELAY_ASSETS names a folder that holds playground-g1/g1_policy.onnx and playground-g1/scene.xml.
+# upstream.yaml runs the same from unmodified clones.
 version: 1
 name: g1-playground
 rateHz: 50

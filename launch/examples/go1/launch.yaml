@@ -1,6 +1,7 @@
 # yaml-language-server: $schema=../../launch.schema.json
 # The Unitree Go1 walking policy and scene of MuJoCo Playground. Both are third-party files and are not shipped:
 # BELAY_ASSETS names a folder that holds go1/go1_policy.onnx and go1/go1_flat.xml.
+# upstream.yaml runs the same from unmodified clones.
 version: 1
 name: go1
 rateHz: 50

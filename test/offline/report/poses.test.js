@@ -162,6 +162,15 @@ describe("a report's poses", () => {
     expect(html().match(/no new frame/g)).toHaveLength(2);
   });
 
+  it('leave out the pause with which a log ends', () => {
+    const { ticks, html } = fed();
+    ticks(5, 'baseline');
+    ticks(1, 'safe', { mode: 'paused', stop: 'hold' });
+    expect(html()).toBe('');
+    ticks(2, 'safe', { mode: 'paused', stop: 'hold' });
+    expect(html()).toContain('+0.2 s <b>hold stop');
+  });
+
   it('are few however many overrides there were, and none for a log without a skeleton', () => {
     const [withOne, without] = [fed(), fed(undefined, {})];
     for (const { ticks } of [withOne, without]) for (let i = 0; i < 200; i++) ticks(2, i % 2 ? 'backup' : 'baseline');
