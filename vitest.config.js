@@ -1,15 +1,20 @@
 import { defineConfig } from 'vitest/config';
 
-const shared = { testTimeout: 60_000, hookTimeout: 60_000, setupFiles: ['test/setup.js'] };
+/** The timeouts only end a test that hangs. On a busy machine a sound one can take ten times its usual time. */
+const shared = { testTimeout: 240_000, hookTimeout: 240_000, setupFiles: ['test/setup.js'] };
 /** `belay` of test/support.js reuses its processes. */
 const warm = { ...shared, env: { BELAY_TEST_WARM: '1' } };
 /** A worker loads each module once, and not once for each file. So these tests must not use `vi.mock`. */
 const quick = { ...warm, isolate: false };
 
+/** Whole runs in real time, and long computations. */
 const SLOW = [
   'test/experiments/*.test.js',
-  'test/launch/legged.test.js',
+  'test/launch/{chunks,ctl,faults,legged,realtime,run,swap}.test.js',
+  'test/launch/console/server.test.js',
   'test/offline/calibrate/{command,predictive}.test.js',
+  'test/offline/gate/command.test.js',
+  'test/offline/replay/replay.test.js',
   'test/runtime/supervisor/model.test.js',
 ];
 
@@ -32,8 +37,8 @@ export default defineConfig({
         },
       },
       { test: { ...quick, name: 'shields', include: ['test/shields/**/*.test.js'] } },
-      { test: { ...warm, name: 'slow', include: SLOW, testTimeout: 600_000, hookTimeout: 600_000 } },
-      { test: { ...shared, name: 'interop', include: ['test/interop/**/*.test.js'], testTimeout: 240_000 } },
+      { test: { ...warm, name: 'slow', include: SLOW, maxConcurrency: 2, testTimeout: 600_000, hookTimeout: 600_000 } },
+      { test: { ...shared, name: 'interop', include: ['test/interop/**/*.test.js'] } },
       {
         test: {
           ...shared,

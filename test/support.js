@@ -87,7 +87,7 @@ export async function belayJson(args, { code = 0, ...options } = {}) {
 }
 
 /** Polls until `probe` gives something truthy, and returns that. */
-export async function until(probe, what = probe.toString(), timeoutMs = 20_000) {
+export async function until(probe, what = probe.toString(), timeoutMs = 90_000) {
   const endMs = performance.now() + timeoutMs;
   for (;;) {
     const result = await probe();

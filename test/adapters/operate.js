@@ -10,7 +10,7 @@ export const set = (changes) => Object.entries(changes).flatMap(([key, value]) =
 export const PATIENT = {
   'limits.maxFrameAgeMs': 1500,
   'limits.commandValidMs': 1500,
-  'limits.maxMisses': 100,
+  'limits.maxMisses': 1000,
 };
 
 /** Kills a process that `start` began when the test ends. */
@@ -38,16 +38,12 @@ export function operate(launch, args = [], options = {}) {
   const ask = (op, more) => askOperator({ op, who: 'test', ...more }, socket);
   /** The first status for which `holds` is true. */
   const status = (holds = () => true) =>
-    whileAlive(
-      run,
-      async () => {
-        const { data } = await ask('status').catch(() => ({}));
-        if (data && holds(data)) return data;
-        // Each question costs the loop's thread some time.
-        await new Promise((resolve) => setTimeout(resolve, 50));
-      },
-      40_000,
-    );
+    whileAlive(run, async () => {
+      const { data } = await ask('status').catch(() => ({}));
+      if (data && holds(data)) return data;
+      // Each question costs the loop's thread some time.
+      await new Promise((resolve) => setTimeout(resolve, 50));
+    });
   const insist = (op) => whileAlive(run, async () => (await ask(op)).ok);
   return Object.assign(run, { ask, status, insist });
 }

@@ -14,10 +14,10 @@ it('the demo shows a shield that keeps the budget, leaves most steps to the poli
   expect(Object.values(comparison.taken).reduce((sum, share) => sum + share)).toBeCloseTo(1);
   // The logged run is of the same launch, and differs only by its audit.
   expect(Math.abs(episodes.reduce((sum, each) => sum + each.return / 3, 0) - shielded.return)).toBeLessThan(1);
-}, 120_000);
+});
 
 it("the demo runs Circle for a program that names Circle's keys", async () => {
   const args = ['demo', '--steps', 5, '--set', 'task.costs.corridor.budget.episode=15'];
   const summary = await belayJson(args, { cwd: scratch() });
   expect([summary.costBudget, summary.steps, summary.comparison]).toEqual([15, 5, undefined]);
-}, 120_000);
+});

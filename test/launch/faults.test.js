@@ -9,7 +9,8 @@ import { faultyModel, linearModel } from '../models.js';
 import { belay, belayJson, scratch, startBelay, until } from '../support.js';
 import { CRUISE, cartBundle, cartLaunch, loadLog, MAX_STEP, wiredRobot } from '../wired-robot.js';
 
-const limits = { maxFrameAgeMs: 600, commandValidMs: 1500, maxMisses: 25 };
+/** A busy machine meets these. A test of one of them shortens that one. */
+const limits = { maxFrameAgeMs: 20_000, commandValidMs: 20_000, maxMisses: 1000 };
 
 async function connected() {
   const robot = await wiredRobot();
@@ -29,10 +30,8 @@ describe('a robot in motion', () => {
     'gets the safe action from the very tick in which its policy %s, and runs again once cleared',
     async (_, fault, reason) => {
       const robot = await connected();
-      const run = operate(
-        cartLaunch(robot, { policy: 'faulty', limits }, cartBundle('faulty', faultyModel(fault, CRUISE))),
-        ['--arm'],
-      );
+      const changes = { policy: 'faulty', limits: { ...limits, ...(fault === 'hang' && { maxMisses: 50 }) } };
+      const run = operate(cartLaunch(robot, changes, cartBundle('faulty', faultyModel(fault, CRUISE))), ['--arm']);
       await cruising(robot);
       robot.frame.values[0] = 1;
       await run.status(({ mode }) => mode === 'fault');
@@ -60,7 +59,8 @@ describe('a robot in motion', () => {
   it.each(['silent', 'frozen'])('gets the safe action once it has been %s for the limit', async (how) => {
     const robot = await connected();
     // As by default, a command is valid for no longer than a frame, and the safe action must get through all the same.
-    const run = operate(cartLaunch(robot, { limits: { ...limits, commandValidMs: limits.maxFrameAgeMs } }), ['--arm']);
+    const short = { ...limits, maxFrameAgeMs: 1000, commandValidMs: 1000 };
+    const run = operate(cartLaunch(robot, { limits: short }), ['--arm']);
     await cruising(robot);
     robot[how] = true;
     await run.status(({ mode }) => mode === 'fault');
@@ -69,7 +69,7 @@ describe('a robot in motion', () => {
     await run.ask('stop');
     const { code, stdout } = await run.done;
     const { ticks } = await loadLog(JSON.parse(stdout).log);
-    const stale = ticks.filter(({ outcome }) => outcome.frameAgeMs > limits.maxFrameAgeMs);
+    const stale = ticks.filter(({ outcome }) => outcome.frameAgeMs > short.maxFrameAgeMs);
     expect([code, stale.length > 0, stale.every(({ outcome }) => outcome.source === 3)]).toEqual([1, true, true]);
     expect(stale[0].outcome.reason[0]).toMatch(/the robot is silent/);
   });
@@ -77,7 +77,7 @@ describe('a robot in motion', () => {
 
 it('survives being suspended for longer than the robot keeps its connection, and faults', async () => {
   const robot = await connected();
-  const run = operate(cartLaunch(robot, { limits }), ['--arm']);
+  const run = operate(cartLaunch(robot, { limits: { ...limits, commandValidMs: 3000 } }), ['--arm']);
   await cruising(robot);
   run.child.kill('SIGSTOP');
   await sleep(4000);

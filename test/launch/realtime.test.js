@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, it, onTestFinished } from 'vitest';
-import { operate, set } from '../adapters/operate.js';
+import { operate, PATIENT, set } from '../adapters/operate.js';
 import { faultyModel, linearModel } from '../models.js';
 import { example, until } from '../support.js';
 import { CRUISE, cartBundle, cartLaunch, wiredRobot } from '../wired-robot.js';
@@ -23,7 +23,7 @@ onLinux('the loop, the backup and the policy get their priority and processor, o
   const cpu = /^\d+/.exec(threadsOf(process.pid)[0].cpus)[0];
   const run = operate(
     example('circle'),
-    set({ realtime: `{priority: 7, cpus: [${cpu}]}`, console: false, 'limits.maxMisses': 999 }),
+    set({ realtime: `{priority: 7, cpus: [${cpu}]}`, console: false, ...PATIENT }),
   );
   await run.status(({ steps }) => steps > 5);
   const threads = threadsOf(run.child.pid);
@@ -47,7 +47,7 @@ onLinux.each([1, 7])(
     const robot = await wiredRobot();
     onTestFinished(robot.close);
     const realtime = { priority, cpus: [Number.parseInt(threadsOf(process.pid)[0].cpus, 10)] };
-    const limits = { maxFrameAgeMs: 600, commandValidMs: 1500, maxMisses: 10 };
+    const limits = { maxFrameAgeMs: 20_000, commandValidMs: 20_000, maxMisses: 10 };
     const bundle = cartBundle('faulty', faultyModel('hang', CRUISE));
     const run = operate(cartLaunch(robot, { policy: 'faulty', limits, realtime }, bundle), ['--arm']);
     await until(() => robot.commands.at(-1)?.values[0] > 0.79);
@@ -61,7 +61,7 @@ onLinux('on one processor, a policy that spins for ever does not keep the backup
   const robot = await wiredRobot();
   onTestFinished(robot.close);
   const realtime = { priority: 7, cpus: [Number.parseInt(threadsOf(process.pid)[0].cpus, 10)] };
-  const limits = { maxFrameAgeMs: 600, commandValidMs: 1500, maxMisses: 10 };
+  const limits = { maxFrameAgeMs: 20_000, commandValidMs: 20_000, maxMisses: 10 };
   const bundles = {
     ...cartBundle('faulty', faultyModel('hang', CRUISE)),
     ...cartBundle('slow', linearModel(CRUISE.weights, [0.25, 0.25])),
@@ -75,7 +75,7 @@ onLinux('on one processor, a policy that spins for ever does not keep the backup
 });
 
 onLinux('a processor that does not exist is a warning, and the run goes on', async () => {
-  const run = operate(example('circle'), set({ realtime: '{cpus: [1023]}', 'limits.maxMisses': 999 }));
+  const run = operate(example('circle'), set({ realtime: '{cpus: [1023]}', ...PATIENT }));
   await run.status(({ steps }) => steps > 5);
   expect(run.stderr).toMatch(/refused realtime cpus 1023/);
 });

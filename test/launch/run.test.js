@@ -80,7 +80,7 @@ describe('Circle', () => {
   });
 
   it('leaves a log that exports after kill -9, short of at most its last second', async () => {
-    const belayRun = operate(example('circle'), set({ 'limits.maxMisses': 1000, 'limits.deadlineMs': 40 }));
+    const belayRun = operate(example('circle'), set({ ...PATIENT, 'limits.deadlineMs': 40 }));
     const { steps, log, deadlineMisses } = await belayRun.status((status) => status.steps >= 100);
     belayRun.child.kill('SIGKILL');
     await belayRun.done;
@@ -89,7 +89,7 @@ describe('Circle', () => {
   });
 
   it('ends in order on SIGTERM', async () => {
-    const belayRun = operate(example('circle'), set({ 'limits.maxMisses': 1000 }));
+    const belayRun = operate(example('circle'), set(PATIENT));
     await belayRun.status((status) => status.steps >= 5);
     belayRun.child.kill('SIGTERM');
     const { code, stdout } = await belayRun.done;

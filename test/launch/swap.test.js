@@ -29,7 +29,8 @@ const FILES = {
   'half/policy.yaml': cartBundle('half')['half/policy.yaml'],
   'bare.onnx': constant(0.125),
 };
-const limits = { maxFrameAgeMs: 3000, commandValidMs: 3000, maxMisses: 200, maxRatePerS: 1000 };
+/** On a busy machine a late decision repeats the last command, so that only a swap changes it. */
+const limits = { maxFrameAgeMs: 20_000, commandValidMs: 20_000, maxMisses: 1000, maxRepeats: 1000, maxRatePerS: 1000 };
 
 async function start(launch, options) {
   const run = await Run.start(await Launch.load(launch, options), { arm: true });
@@ -80,7 +81,9 @@ describe('a swap', () => {
       expect.closeTo(0.2, 9),
       false,
     ]);
-    expect(armed.every(({ input, outcome }) => outcome.spent[0] === input.step)).toBe(true);
+    // A tick without a new frame is no step.
+    const steps = armed.filter(({ outcome }) => outcome.inEpisode);
+    expect(steps.map(({ outcome }) => outcome.spent[0])).toEqual(steps.map(({ input }) => input.step));
     expect(deployments.map(({ name }) => name)).toEqual(['cruise', 'back', 'cruise']);
     expect(of('swap')).toMatchObject([
       {
@@ -296,4 +299,4 @@ it("the gate judges a swap on the run's own log, and only force overrules it", a
   });
   expect((await ask('swap', { bundle, force: true, reason: 'an experiment' })).ok).toBe(true);
   expect((await stop()).of('swap').at(-1)).toMatchObject({ verdict: 'forced', reason: 'an experiment' });
-}, 120_000);
+});

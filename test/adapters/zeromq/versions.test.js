@@ -1,5 +1,5 @@
 /** What protocol version 2 adds, and each end against a peer of version 1 that shares no code with it. */
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Dealer, Router } from 'zeromq';
 import { createFrame } from '../../../adapters/frame.js';
 import { zeromq } from '../../../adapters/zeromq/index.js';
@@ -88,9 +88,10 @@ describe.each(['binary', 'json'])('version 2 in %s', (encoding) => {
     await send({ gains: STIFF, tick: 2 });
     expect([served.commands.map(({ tick }) => tick), await appliedAfter()]).toEqual([[2], 2]);
 
-    await send({ gains: STIFF, tick: 3, validMs: 1000 });
-    const expiredMs = performance.now() + 1000;
-    await until(() => performance.now() > expiredMs);
+    await send({ gains: STIFF, tick: 3, validMs: 30_000 });
+    const now = performance.now.bind(performance);
+    const later = vi.spyOn(performance, 'now').mockImplementation(() => now() + 30_000);
+    onTestFinished(() => later.mockRestore());
     expect(await appliedAfter()).toBe(2);
 
     await send({ gains: STIFF, tick: 4 });

@@ -244,7 +244,7 @@ describe('belay run', () => {
     await until(robot.moving);
 
     const second = operate(example('circle'), set({ ...PATIENT, 'console.port': client.port }));
-    await whileAlive(second, () => /warning: the console could not start: .*EADDRINUSE/.test(second.stderr), 60_000);
+    await whileAlive(second, () => /warning: the console could not start: .*EADDRINUSE/.test(second.stderr));
     await second.status(({ mode }) => mode === 'running');
 
     await run.ask('stop');

@@ -178,7 +178,7 @@ test('a run starts from the budgets that the last one left, also after a crash',
   await record({ episodes: 1 });
   expect((await replayLog((await record({ episodes: 1 })).log)).differing).toBe(0);
   const killed = startBelay(['run', at('launch.yaml'), '--out', at('killed')]);
-  await until(() => /episode \d+ step/.test(killed.stderr), 'the run to step', 40_000);
+  await until(() => /episode \d+ step/.test(killed.stderr), 'the run to step');
   killed.child.kill('SIGKILL');
   await killed.done;
   const { log } = await record({ episodes: 1 });

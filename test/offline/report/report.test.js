@@ -60,7 +60,7 @@ describe('a report', () => {
     const again = await belayJson(['report', 'runs', '--out', 'new/again.html'], { cwd });
     expect(again).toMatchObject({ runs: 1, episodes: 4, steps: summary.steps, deployments: 1, overBudget: 0, gaps: 0 });
     expect(readFileSync(again.report, 'utf8')).toBe(html);
-  }, 120_000);
+  });
 
   it('compares deployments on the episodes that each ran alone and to their end', () => {
     const { tally, deploy, step, episode } = fed();
@@ -125,7 +125,7 @@ describe('a report', () => {
       expect([code, stderr]).toEqual([2, expect.stringMatching(message)]);
     }
     expect([existsSync(join(cwd, 'x.html')), readFileSync(file).equals(whole)]).toEqual([false, true]);
-  }, 120_000);
+  });
 });
 
 describe('the summaries', () => {
