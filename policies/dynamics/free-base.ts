@@ -89,7 +89,7 @@ export class FreeBase {
       const signal = this.signals.find((each) => each.key === key);
       return order.map((i) => (signal ? signal.offset + i : -1));
     };
-    const order = this.config.quaternionOrder === 'xyzw' ? [3, 0, 1, 2] : [0, 1, 2, 3];
+    const order = [...'wxyz'].map((part) => this.config.quaternionOrder.indexOf(part));
     const [position, orientation] = [placesOf('position', [0, 1, 2]), placesOf('orientation', order)];
     return { position, orientation, mounting: this.#mounting };
   }

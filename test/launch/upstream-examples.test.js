@@ -1,6 +1,9 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterEach, expect, it, vi } from 'vitest';
+import { parse } from 'yaml';
 import { Launch } from '../../launch/launch-file.js';
-import { example } from '../support.js';
+import { assets, belayJson, example, hasAssets, scratch } from '../support.js';
 
 afterEach(() => vi.unstubAllEnvs());
 
@@ -19,4 +22,17 @@ it.each(['go1', 'g1-isaaclab', 'g1-playground'])(
       (await textOf('launch.yaml')).replace(/"\/prepared\/[^"]+"/g, 'FILE'),
     );
   },
+);
+
+it.runIf(hasAssets('init on a scene without a keyframe'))(
+  "init starts a scene that has no keyframe in the policy's default pose",
+  async () => {
+    const [model, prepared] = ['policy.onnx', 'g1_scene.xml'].map((name) => join(assets, 'isaaclab-g1', name));
+    const folder = scratch({ 'scene.xml': readFileSync(prepared, 'utf8').replace(/<keyframe>.*<\/keyframe>/, '') });
+    const { launch } = await belayJson(['init', model, '--scene', join(folder, 'scene.xml'), '--out', scratch()]);
+    const poseIn = (file) => parse(readFileSync(file, 'utf8')).simulator.keyframe;
+    const bent = Object.entries(poseIn(launch)).filter(([, angle]) => angle !== 0);
+    expect(Object.fromEntries(bent)).toEqual(poseIn(example('g1-isaaclab', 'upstream.yaml')));
+  },
+  60_000,
 );
