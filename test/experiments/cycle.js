@@ -1,10 +1,10 @@
-import { ARMS, ETA, HIGH_ETA, LOW_ETA, runArms } from './cycle/arms.js';
+import { ARMS, ETA, LOW_ETA, runArms } from './cycle/arms.js';
 import { ROUNDS } from './cycle/lineage.js';
 import { mean, range, round } from './harness.js';
 import { interval, seriesOf, withInterval } from './intervals.js';
 
 const BUDGETS = { Circle: 20, 'Half-cheetah': 15 };
-const ETAS = { low: LOW_ETA, guided: ETA, high: HIGH_ETA, noise: ETA, runs: ETA, single: ETA };
+const ETAS = { low: LOW_ETA, guided: ETA, noise: ETA };
 /** The gate's default margin. */
 const MARGIN = 0.05;
 
@@ -123,7 +123,7 @@ function priceTable(task, arms) {
 }
 
 function plotOf(task, arms) {
-  const etas = ['low', 'guided', 'high'];
+  const etas = ['low', 'guided'];
   return {
     name: task.toLowerCase(),
     title: `${task}: what exploring adds to the last policy's return`,
@@ -133,7 +133,7 @@ function plotOf(task, arms) {
       seriesOf('guided', [[0, arms.none.map(() => 0)], ...etas.map((key) => [ETAS[key], gainOf(arms, key)])]),
       seriesOf(
         'guided, unshielded',
-        [0, HIGH_ETA].map((eta) => [eta, gainOf(arms, 'unshielded')]),
+        [0, ETA].map((eta) => [eta, gainOf(arms, 'unshielded')]),
       ),
     ],
   };
@@ -163,6 +163,6 @@ export default async function cycle({ small }) {
     ].join('\n\n'),
     checks: tasks.flatMap((each) => checksOf(...each)),
     tables: tasks.flatMap((each) => [returnsTable(...each), priceTable(...each)]),
-    plots: tasks.filter(([, arms]) => arms.high).map((each) => plotOf(...each)),
+    plots: tasks.filter(([, arms]) => arms.low).map((each) => plotOf(...each)),
   };
 }

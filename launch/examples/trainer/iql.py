@@ -147,6 +147,8 @@ def main(argv: Optional[list[str]] = None) -> None:
             data = {name: torch.tensor(file[name][:].astype("float32")) for name in file}
     except OSError as error:
         parser.error(str(error))
+    if "choices" in like["action"] or "motion" in like:
+        parser.error(f"{args.like} has discrete actions or a reference motion, and this sample handles neither")
     torch.manual_seed(args.seed)
     torch.set_num_threads(1)
     q, v = train_critics(data, args)

@@ -6,25 +6,18 @@ import { Lineage } from './lineage.js';
 import { TASKS } from './tasks.js';
 import { startTrainer } from './trainer.js';
 
-export const [LOW_ETA, ETA, HIGH_ETA] = [5, 20, 80];
+export const [LOW_ETA, ETA] = [5, 20];
 
 const guided = (task, eta) => ({ exploration: { type: 'guided', ...task.guided }, eta });
-const noise = (task, more) => ({ exploration: { type: 'gaussian', ...task.noise, ...more }, eta: ETA });
+const noise = (task) => ({ exploration: { type: 'gaussian', ...task.noise }, eta: ETA });
 
 /** `only` names the one task that an arm is run on. */
 export const ARMS = {
   none: { label: 'No exploration', of: () => ({}) },
-  noise: { label: `\`gaussian\`, eta ${ETA}`, of: (task) => noise(task) },
+  noise: { label: `\`gaussian\`, eta ${ETA}`, of: noise },
   guided: { label: `\`guided\`, eta ${ETA}`, of: (task) => guided(task, ETA) },
-  unshielded: { label: '`guided`, unshielded', of: (task) => ({ ...guided(task), unshielded: true }) },
-  low: { label: `\`guided\`, eta ${LOW_ETA}`, of: (task) => guided(task, LOW_ETA) },
-  high: { label: `\`guided\`, eta ${HIGH_ETA}`, of: (task) => guided(task, HIGH_ETA) },
-  runs: { label: `\`gaussian\` in runs of 5, eta ${ETA}`, only: 'Circle', of: (task) => noise(task, { holdSteps: 5 }) },
-  single: {
-    label: `\`singleStep\`, eta ${ETA}`,
-    only: 'Circle',
-    of: (task) => ({ ...noise(task, { type: 'singleStep' }), support: 'mixture' }),
-  },
+  unshielded: { label: '`guided`, unshielded', only: 'Circle', of: (task) => ({ ...guided(task), unshielded: true }) },
+  low: { label: `\`guided\`, eta ${LOW_ETA}`, only: 'Circle', of: (task) => guided(task, LOW_ETA) },
 };
 
 /** By task and arm, a list with each seed's `{first, rounds}`. */

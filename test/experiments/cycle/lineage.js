@@ -1,6 +1,6 @@
 /** One seed's policies on one task: narrow data and a first policy, and from there each arm's rounds. */
 import { join } from 'node:path';
-import { exportDataset, fitBundle, gate, Launch, SOURCES } from '../../../dist/launch/index.js';
+import { exportDataset, gate, Launch, SOURCES } from '../../../dist/launch/index.js';
 import { openTrials } from '../../../dist/launch/open-trials.js';
 import { marginsOf, specWith } from '../../../dist/offline/calibrate/margins.js';
 import { Runner } from '../../../dist/offline/calibrate/runner.js';
@@ -103,9 +103,8 @@ export class Lineage {
     const rounds = [];
     let { policy, returns } = first;
     for (let round = 1; round <= ROUNDS; round++) {
-      const [log, fitted, candidate] = ['log', 'fitted', 'policy'].map((name) => join(folder, `${name}-${round}`));
-      if (arm.support) await fitBundle(logs, { bundle: policy, out: fitted, support: arm.support });
-      const deployment = await this.#deploy(arm.support ? fitted : policy, arm, round, log);
+      const [log, candidate] = ['log', 'policy'].map((name) => join(folder, `${name}-${round}`));
+      const deployment = await this.#deploy(policy, arm, round, log);
       logs.push(log);
       const samples = await this.#train(logs, round, candidate);
       // Policies are gated behind the cost shield in every arm, so the unshielded one needs a log that has it.

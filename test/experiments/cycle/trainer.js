@@ -4,7 +4,8 @@ import { createInterface } from 'node:readline';
 import { example, python, root } from '../../support.js';
 
 /** The trainer sample, in one process for any number of policies. */
-export function startTrainer(script = example('trainer', 'iql.py')) {
+export function startTrainer() {
+  const script = example('trainer', 'iql.py');
   const child = spawn(python, [join(root, 'test/experiments/cycle/serve_trainer.py'), script], {
     stdio: ['pipe', 'pipe', 'inherit'],
     env: { ...process.env, OMP_NUM_THREADS: '1' },
