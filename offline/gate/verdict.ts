@@ -75,7 +75,8 @@ function bounded({ name, cost }: Channel, threshold: number, findings: Named[], 
   const [subject, bar] = cost
     ? [`Its mean cost "${cost}"${behindShield ? ' behind the shield' : ''}`, `the budget of ${shown(threshold)}`]
     : ["Its return less the incumbent's", `the margin of ${shown(-threshold)}`];
-  const where = { pass: 'is within', fail: 'is beyond', unknown: 'may or may not be within' }[outcome];
+  const pass = cost ? 'is within' : 'shows no greater loss than';
+  const where = { pass, fail: 'is beyond', unknown: 'may or may not be within' }[outcome];
   const sentence = `${subject}, ${span(interval)}, ${where} ${bar}`;
   const against = outcome === 'pass' && judged.find((each) => each.outcome === 'fail');
   const contested = against ? `, but by ${against.evidence} it is ${span(against.interval)}` : '';
