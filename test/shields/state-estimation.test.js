@@ -2,6 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { robotWith, withDerivedSignals } from '../../adapters/derived-signals.js';
 import { layOutSignals } from '../../adapters/frame.js';
 import { inProcessAdapter } from '../../adapters/in-process.js';
+import { poseOf } from '../../adapters/skeleton.js';
 import { mjcfDynamics } from '../../policies/dynamics/mjcf.js';
 import { standingDoubts } from '../../policies/dynamics/standing-check.js';
 import { StateEstimator, stateEstimationSchema } from '../../policies/dynamics/state-estimator.js';
@@ -205,6 +206,17 @@ describe('an MJCF model on estimated ground', () => {
       /needs the signal "estimated_height".*stateEstimation/,
     );
   });
+});
+
+it.each([
+  ['wxyz', [1, 2, 3, 4]],
+  ['xyzw', [4, 1, 2, 3]],
+])('the pose for pictures has w first, from a quaternion in the order %s', async (quaternionOrder, expected) => {
+  const { robot } = await simulate(level);
+  const { skeleton } = await estimatorOf(robot, { quaternionOrder });
+  const values = new Float64Array(200);
+  values.set([1, 2, 3, 4], robot.signals.find(({ name }) => name === 'attitude').offset);
+  expect(poseOf(skeleton, values).slice(3, 7)).toEqual(expected);
 });
 
 describe('a signal that is measured at the wrong point', () => {
