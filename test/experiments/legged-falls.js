@@ -70,7 +70,7 @@ export default async function leggedFalls({ small, measure = measureRobot }) {
     title: 'Legged robots: falls under a bad policy',
     method: `The three legged examples as shipped, in lockstep. Their shields' settings are from \`belay calibrate --seed 1000\`, and these runs use other seeds. The shield reads encoders, the IMU, and for Go1 and Playground's G1 the velocity that their policies read. An episode lasts 500 ticks, with a new setpoint from the whole range every 100. A fall is a true tilt over 45°, a true height below 0.15 m (0.45 m for a G1), or a broken \`limits.state\`. The mismatched robot is 20% heavier, has 30% less friction, and reports with Gaussian noise of standard deviation ${JSON.stringify(NOISE).replaceAll('"', '').replace(/[:,]/g, '$& ')}; the shield's model has none of this. The shield is told the delay, but where a row says otherwise.
 
-A condition is left out of the targets if the unshielded sound policy falls in any of ${sizes.screen} episodes. In half of the ruined episodes the flaw is there from the start, and in the others it begins without warning in mid-walk, after 0.5 to 2.5 s. Calibration makes no frozen output and no stuck leg. Intervals are 95%. The shield's speed is in [the benchmark](../performance.md).`,
+A condition is left out of the targets if the unshielded sound policy falls in any of ${sizes.screen} episodes. At 40 ms only the target on overrides is left out, if it falls there. In half of the ruined episodes the flaw is there from the start, and in the others it begins without warning in mid-walk, after 0.5 to 2.5 s. Calibration makes no frozen output and no stuck leg. Intervals are 95%. The shield's speed is in [the benchmark](../performance.md).`,
     checks: [
       ...check('at most 1% of ruined episodes fall', ({ all }) => {
         const [count, of] = [falls(all('ruined')), all('ruined').length];
@@ -80,7 +80,8 @@ A condition is left out of the targets if the unshielded sound policy falls in a
       ...check('the sound policy is overridden on at most 5% of ticks', ({ all }) => seldom(all('sound'))),
       ...check('it falls no more often with the shield', ({ all }) => compared(all('sound'), all('alone'))),
       ...(small ? [] : check('nor at 40 ms', ({ late }) => compared(late.sound, late.alone))),
-      ...(small ? [] : check('at 40 ms it is overridden on at most 5% of ticks', ({ late }) => seldom(late.sound))),
+      // As in any other condition, an override is not needless where the policy falls by itself.
+      ...(small ? [] : check('at 40 ms it is overridden on at most 5% of ticks', ({ late }) => seldom(late.sound))).filter((_, i) => falls(robots[i].late.alone) === 0),
     ],
     tables: [
       {
