@@ -9,6 +9,7 @@ import { BudgetKeeper } from './budget-keeper.js';
 import type { BudgetStore } from './budget-store.js';
 import { calibrationOf, calibrationWarnings } from './calibration.js';
 import { type Clock, createClock } from './clock.js';
+import { CutShortWatch } from './cut-short-watch.js';
 import { GaugeWatch } from './gauge-watch.js';
 import type { Recorder, RunEvent } from './recorder/types.js';
 import { checkSettings, type SessionSettings } from './session-settings.js';
@@ -67,6 +68,7 @@ export class Session extends EventEmitter<SessionEvents> {
   #audited = 0;
   /** The backup's own thread, until its failure has been reported. */
   #standby: Controllers['standby'];
+  readonly #cutShort = new CutShortWatch((message) => this.warn(message));
   #gauges: GaugeWatch | undefined;
   #over = false;
   #end = () => {};
@@ -255,6 +257,7 @@ export class Session extends EventEmitter<SessionEvents> {
     this.parts.recorder.tick(tick);
     this.statistics.add(tick);
     this.#gauges?.look(tick);
+    this.#cutShort.look(tick);
     this.keeper?.afterTick(tick.outcome.timeMs);
     if (tick.input.takeover) this.#audit?.intervene();
     if (this.#audited < this.task.totalSteps) this.#followAudit(this.#audit?.step(tick.input.reward));

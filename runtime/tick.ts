@@ -90,6 +90,8 @@ export function decisionFields({ robot }: World, { spaces, shields }: Pick<Deplo
     probabilityKind: 'number',
     logProbability: 'number',
     computeUs: 'number',
+    /** If time ended the shields' work before this tick, at which of their looks at the clock, from 1. Otherwise 0. */
+    cutShortAt: 'number',
     /** Steps since the oldest observation behind the policy's action. NaN while it waits for its first chunk. */
     actionAge: 'number',
     /** How long the policy's newest chunk took, if it acts in chunks. */

@@ -20,8 +20,8 @@ export class ModelError {
     return Math.sqrt(this.#meanSquare);
   }
 
-  expect(predicted: Float64Array): void {
-    this.#predicted = predicted.slice();
+  expect(predicted: Float64Array | undefined): void {
+    this.#predicted = predicted?.slice();
   }
 
   /** Undefined stands for a frame that does not follow the last, from which the mean starts again. */

@@ -13,6 +13,10 @@ import { StateBounds, stateBoundsSchema } from './state-bounds.js';
 import { ADMITTED, type ShieldContext, type ShieldDefinition, type Verdict } from './types.js';
 
 const FIELD = 'shields.predictive';
+/** A prediction of the policy that time cut short counts if it got through this share of its horizon. */
+const LEAST_SHARE = 0.5;
+/** One that passed stands in for so many shorter ones, so that a stall of the machine is no refusal. */
+const STANDS_FOR = 2;
 
 const schema = z.strictObject({
   dynamics: oneOf(dynamicsModels),
@@ -53,6 +57,7 @@ export type PredictiveConfig = z.output<typeof schema>;
 
 const refusal = (reason: string): Verdict => ({ kind: 'refused', reason });
 const OUT_OF_TIME = refusal('out of time to look ahead');
+const POLICY_OUT_OF_TIME = refusal('out of time to predict the policy');
 const BROKE_DOWN = refusal('the prediction broke down');
 const MISMATCH =
   "the predictive shield's model no longer matches the robot: check its payload, motors, sensors and delay";
@@ -120,25 +125,38 @@ export const predictive: ShieldDefinition<typeof schema> = {
     const budgetMs = config.budgetMs ?? 600 / world.rateHz;
     const maxError = config.maxModelError ?? model.error.max;
     const ticksToRecover = memory.block('predictive', 1);
+    /** Counts the decisions that were used, since the memory of a late one is dropped. */
+    const used = memory.block('predictive.decisions', 1);
+    let decided = 0;
     const brokenIn = (future: ImaginedInput) => margins.broken(future) ?? limits.state.broken(future);
     const lastInput = Object.assign(new ImaginedInput(world), { rampTicks: 0 });
     let foresawHarm = false;
     /** What follows the last decision, until it has been predicted. */
     let pending: (Rollout & { ticks: number }) | undefined;
     let policyVerdict: Verdict | undefined;
+    /** For how many more ticks the last prediction that the policy passed can stand in. */
+    let covered = STANDS_FOR;
 
-    function predictPolicy(): void {
+    function predictPolicy(timeIsUp = () => false): void {
       if (!pending) return;
       const { ticks } = pending;
       const next = 1 - lookAhead.inFlight.wholeTicks;
+      let tooShort = false;
       const sound = lookAhead.roll(pending, (future, tick) => {
         if (tick === next) modelError.expect(future.values);
         const broken = ticks > 0 && tick > 0 ? brokenIn(future) : undefined;
         if (broken !== undefined) policyVerdict = refusal(`the policy would not keep "${broken}" in bounds`);
-        return ticks > 0 && tick < ticks && broken === undefined;
+        if (ticks === 0 || tick === ticks || broken !== undefined) return false;
+        if (!timeIsUp()) return true;
+        tooShort = tick < LEAST_SHARE * ticks;
+        return false;
       });
-      if (!sound && ticks > 0) policyVerdict = BROKE_DOWN;
       pending = undefined;
+      if (ticks === 0) return;
+      if (!sound) policyVerdict = BROKE_DOWN;
+      if (!tooShort) covered = policyVerdict ? 0 : STANDS_FOR;
+      else if (covered > 0) covered--;
+      else policyVerdict = POLICY_OUT_OF_TIME;
     }
 
     return {
@@ -149,11 +167,16 @@ export const predictive: ShieldDefinition<typeof schema> = {
       gaugeLimit: maxError === undefined ? undefined : { max: maxError, meaning: MISMATCH },
       begin({ input }) {
         predictPolicy();
+        // What was predicted from a command that was never sent does not count.
+        if (used[0] !== decided) {
+          [policyVerdict, covered] = [undefined, 0];
+          modelError.expect(undefined);
+        }
         const follows = lookAhead.inFlight.follow(input);
         modelError.compare(follows ? input.values : undefined);
-        if (input.restart) policyVerdict = undefined;
+        if (input.restart) [policyVerdict, covered] = [undefined, STANDS_FOR];
         if (stepsSinceReset(input) === 0) ticksToRecover[0] = 0;
-        foresawHarm = policyVerdict !== undefined;
+        foresawHarm = policyVerdict !== undefined && policyVerdict !== POLICY_OUT_OF_TIME;
       },
       judge({ source, command }, { input, random, elapsedMs }) {
         if (source === 'backup') return ADMITTED;
@@ -176,6 +199,7 @@ export const predictive: ShieldDefinition<typeof schema> = {
       commit({ source, command }, { input, refused }) {
         ticksToRecover[0] = refused && foresawHarm ? config.recoveryTicks : Math.max(0, ticksToRecover[0] - 1);
         policyVerdict = undefined;
+        decided = ++used[0];
         // While the backup recovers, only the next frame is predicted, for the model's error.
         const ticks = ticksToRecover[0] > 0 ? 0 : config.policyHorizon;
         if (ticks > 0) policyTwin.copyFrom(main.policy);

@@ -73,8 +73,11 @@ export interface Shield {
   judge(candidate: Candidate, situation: Situation): Verdict;
   /** Once a tick, with what the robot will get. This is where a shield charges. */
   commit?(executed: Candidate, situation: Situation): void;
-  /** Called after a decision has gone, where there is time. The situation is no longer valid. No verdict may depend on it. */
-  betweenTicks?(): void;
+  /**
+   * Called after a decision has gone, when its situation is no longer valid. It must ask `timeIsUp` often, and stop when
+   * told. A replay gives the same answers.
+   */
+  betweenTicks?(timeIsUp: () => boolean): void;
   /** One running figure for the log and the operator. */
   gauge?(): number;
   close?(): void;

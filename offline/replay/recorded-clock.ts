@@ -16,13 +16,17 @@ export class RecordedClock {
   /** Whether time ran out in the last decision. */
   ranOut = false;
   #lateShields: string[] = [];
+  #cutShortAt = 0;
+  #looks = 0;
   #explored: Float64Array | undefined;
 
   constructor(private readonly tolerance: number) {}
 
   /** Before each decision. `sameDeployment` says that the explorer is the logged one, which alone excuses it. */
   expect(logged: LoggedDecision | undefined, shields: string[], sameDeployment: boolean): void {
-    this.ranOut = false;
+    this.#cutShortAt = logged?.cutShortAt || 0;
+    this.#looks = 0;
+    this.ranOut = this.#cutShortAt > 0;
     this.#lateShields = shields.filter((_, i) => logged?.reasons[i].startsWith('out of time'));
     this.#explored = sameDeployment && logged?.proposer === EXPLORER ? logged.proposedAction : undefined;
   }
@@ -43,6 +47,13 @@ export class RecordedClock {
 
   #shield(name: string, shield: Shield): Shield {
     const judge = shield.judge.bind(shield);
+    const [begin, betweenTicks] = [shield.begin?.bind(shield), shield.betweenTicks?.bind(shield)];
+    // How far that work got is in the next decision's record, so it waits for that one.
+    shield.betweenTicks = undefined;
+    shield.begin = (situation) => {
+      betweenTicks?.(() => this.#cutShortAt > 0 && ++this.#looks >= this.#cutShortAt);
+      begin?.(situation);
+    };
     shield.judge = (candidate, situation) => {
       if (!this.#lateShields.includes(name)) return judge(candidate, situation);
       this.ranOut = true;

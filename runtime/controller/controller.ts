@@ -17,6 +17,9 @@ import { type Decision, SOURCES, type TickInput, VERDICTS, WARM_UP_TICK } from '
 import { ActionSource } from './action-source.js';
 import { Propensity } from './propensity.js';
 
+/** Work between ticks ends once this share of the period has passed, so that it never holds up the next decision. */
+const BUSY_SHARE = 0.9;
+
 export interface ControllerParts {
   world: World;
   main: Policy;
@@ -48,6 +51,7 @@ export class Controller {
   readonly #hold: Float64Array | undefined;
   #episode: number | undefined;
   #requestedMs = 0;
+  #cutShortAt = 0;
   /** This step's generator, once something has drawn from it. */
   #random: Random | undefined;
   /** The explorer's generator for this step, if it explores in runs. */
@@ -119,8 +123,16 @@ export class Controller {
 
   /** Never throws: a shield that fails here meets the same work in the next decision. */
   betweenTicks(): void {
+    const { stack, lockstep, world } = this.#parts;
+    const untilMs = lockstep ? Infinity : this.#requestedMs + (1000 * BUSY_SHARE) / world.rateHz;
+    let asked = 0;
+    const timeIsUp = () => {
+      asked++;
+      if (performance.now() > untilMs) this.#cutShortAt ||= asked;
+      return this.#cutShortAt > 0;
+    };
     try {
-      for (const shield of this.#parts.stack.shields) shield.betweenTicks?.();
+      for (const shield of stack.shields) shield.betweenTicks?.(timeIsUp);
     } catch {}
   }
 
@@ -154,6 +166,8 @@ export class Controller {
     const { stack } = this.#parts;
     const situation = this.#situation;
     const decision = this.#decision;
+    decision.cutShortAt = this.#cutShortAt;
+    this.#cutShortAt = 0;
     const waiting = this.#awaitsChunk();
     this.#prepare(waiting);
     for (const shield of stack.shields) shield.begin?.(situation);

@@ -15,7 +15,9 @@ async function measure(name, steps, set) {
   const ms = decided.map(({ decision, outcome }) => (decision?.computeUs ?? outcome.latencyUs) / 1000);
   const [p50, p99] = [0.5, 0.99].map((share) => round(percentile(ms, share)));
   const late = decided.filter(({ decision }) => decision?.reasons[1].startsWith('out of time')).length;
-  return { p50, p99, late, ticks: decided.length, summary };
+  const cuts = decided.flatMap(({ decision }) => decision?.cutShortAt || []);
+  const cut = cuts.length > 0 ? `${cuts.length}, after a median of ${percentile(cuts, 0.5)} ticks` : 0;
+  return { cut, p50, p99, late, ticks: decided.length, summary };
 }
 
 export default async function predictive({ small, set }) {
@@ -31,19 +33,20 @@ export default async function predictive({ small, set }) {
       limitMs: name === 'Go1' ? 3 : 6,
     });
   }
-  const line = (name, { p50, p99, late, ticks, summary }) => [
+  const line = (name, { cut, p50, p99, late, ticks, summary }) => [
     name,
     ticks,
     p50,
     p99,
     late,
+    cut,
     summary.deadlineMisses,
     summary.overrides.predictive,
     summary.episodes.filter(({ end }) => end === 'terminated').length,
   ];
   return {
     title: 'Legged robots in real time, with the predictive shield',
-    method: `The examples as shipped, at 50 Hz against \`belay sim\` over ZeroMQ. The policy's own prediction runs between ticks and is not in these times. Beside each is one prediction of 20 ticks at the scene's own step length, in which a missed deadline counts as the time that the loop waited.`,
+    method: `The examples as shipped, at 50 Hz against \`belay sim\` over ZeroMQ. The policy's own prediction runs between ticks and is not in these times. Beside each is one prediction of 20 ticks at the scene's own step length, with the same integrator, in which a missed deadline counts as the time that the loop waited.`,
     tables: [
       {
         caption: 'A whole decision',
@@ -53,6 +56,7 @@ export default async function predictive({ small, set }) {
           'p50, ms',
           'p99, ms',
           'Refused for time',
+          'Policy predictions cut short',
           'Missed deadlines',
           'Overridden',
           'Falls',

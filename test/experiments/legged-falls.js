@@ -81,7 +81,10 @@ A condition is left out of the targets if the unshielded sound policy falls in a
       ...check('it falls no more often with the shield', ({ all }) => compared(all('sound'), all('alone'))),
       ...(small ? [] : check('nor at 40 ms', ({ late }) => compared(late.sound, late.alone))),
       // As in any other condition, an override is not needless where the policy falls by itself.
-      ...(small ? [] : check('at 40 ms it is overridden on at most 5% of ticks', ({ late }) => seldom(late.sound))).filter((_, i) => falls(robots[i].late.alone) === 0),
+      ...(small
+        ? []
+        : check('at 40 ms it is overridden on at most 5% of ticks', ({ late }) => seldom(late.sound))
+      ).filter((_, i) => falls(robots[i].late.alone) === 0),
     ],
     tables: [
       {

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { Memory } from '../../shields/memory.js';
 import { squaredError } from '../../shields/model-error.js';
 import { predictive } from '../../shields/predictive.js';
 import { linearModel } from '../models.js';
@@ -163,6 +164,29 @@ describe('the predictive shield', () => {
       const shield = await make({ policyHorizon: 6, recoveryTicks: 1 }, pushing(1));
       const recovering = 'the backup is still recovering';
       expect(reasons(shield, still(5))).toEqual([undefined, would, recovering, would, recovering]);
+    });
+
+    it('makes do with half its horizon when time runs out, or with a recent prediction, and otherwise refuses', async () => {
+      const kinds = async (looksInTime) => {
+        const shield = await make({ policyHorizon: 6, recoveryTicks: 5 }, pushing(0));
+        return still(looksInTime.length).map((now, i) => {
+          const { reason } = play(shield, candidate('baseline'), now);
+          let left = looksInTime[i];
+          shield.betweenTicks(() => left-- === 0);
+          return reason ?? '';
+        });
+      };
+      expect(await kinds([2, 2, 2, 2, 2])).toEqual(['', '', '', '', '']);
+      expect(await kinds([1, 1, 1, 9, 9])).toEqual(['', '', '', 'out of time to predict the policy', '']);
+    });
+
+    it('draws nothing from a decision that came too late to be used', async () => {
+      const memory = new Memory();
+      const shield = await make({ policyHorizon: 6 }, { ...pushing(1), memory });
+      const [first, second] = still(2);
+      reasons(shield, [first], true);
+      for (const block of memory.blocks.values()) block.fill(0);
+      expect([reasons(shield, [second]), shield.gauge()]).toEqual([[undefined], 0]);
     });
 
     it('forgets that at a restart, and refuses a policy that gives no number', async () => {

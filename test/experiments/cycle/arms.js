@@ -11,13 +11,12 @@ export const [LOW_ETA, ETA] = [5, 20];
 const guided = (task, eta) => ({ exploration: { type: 'guided', ...task.guided }, eta });
 const noise = (task) => ({ exploration: { type: 'gaussian', ...task.noise }, eta: ETA });
 
-/** `only` names the one task that an arm is run on. */
 export const ARMS = {
   none: { label: 'No exploration', of: () => ({}) },
   noise: { label: `\`gaussian\`, eta ${ETA}`, of: noise },
   guided: { label: `\`guided\`, eta ${ETA}`, of: (task) => guided(task, ETA) },
-  unshielded: { label: '`guided`, unshielded', only: 'Circle', of: (task) => ({ ...guided(task), unshielded: true }) },
-  low: { label: `\`guided\`, eta ${LOW_ETA}`, only: 'Circle', of: (task) => guided(task, LOW_ETA) },
+  unshielded: { label: '`guided`, unshielded', of: (task) => ({ ...guided(task), unshielded: true }) },
+  low: { label: `\`guided\`, eta ${LOW_ETA}`, of: (task) => guided(task, LOW_ETA) },
 };
 
 /** By task and arm, a list with each seed's `{first, rounds}`. */
@@ -37,8 +36,8 @@ export async function runArms(seeds) {
   const tasks = Object.entries(TASKS).map(([name, make]) => [name, make()]);
   const results = Object.fromEntries(tasks.map(([name]) => [name, {}]));
   try {
-    for (const [key, { only, of }] of Object.entries(ARMS)) {
-      for (const [name, task] of tasks.filter(([each]) => each === (only ?? each))) {
+    for (const [key, { of }] of Object.entries(ARMS)) {
+      for (const [name, task] of tasks) {
         results[name][key] = [];
         for (const seed of seeds) {
           const lineage = new Lineage(task, seed, trainer);

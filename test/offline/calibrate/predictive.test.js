@@ -76,6 +76,28 @@ describe('belay calibrate with a predictive shield', () => {
     expect(replayed.compared).toBeGreaterThan(999);
   });
 
+  it('ends a prediction that outlasts the period, says so, and replays that', async () => {
+    const slow = sets(
+      'clock=realtime',
+      'rateHz=100',
+      'shields.predictive.policyHorizon=1000',
+      'limits.maxMisses=1000',
+      'task.maxSteps=1000',
+    );
+    const { code, stdout, stderr } = await belay([
+      'run',
+      report.launch,
+      '--steps',
+      400,
+      '--json',
+      '--out',
+      scratch(),
+      ...slow,
+    ]);
+    expect([code, stderr]).toEqual([0, expect.stringMatching(/cut short in \d+ of 250 ticks/)]);
+    expect(await belayJson(['replay', JSON.parse(stdout).log])).toMatchObject({ differing: 0 });
+  });
+
   it('is calibrated until a bound or the delay changes', async () => {
     const stateOf = async (...set) =>
       (await belayJson(['check', report.launch, ...sets(...set)])).calibration.predictive;
