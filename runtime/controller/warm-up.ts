@@ -8,6 +8,8 @@ import type { ControllerLink } from './link.js';
 const MIN_ROUNDS = 12;
 /** MuJoCo's WebAssembly reaches full speed only after some hundred rollouts. */
 const MAX_ROUNDS = 200;
+/** One quick decision shows little: a shield may have refused it without a rollout. */
+const QUICK_ROUNDS = 8;
 const MAX_MS = 3000;
 const ANSWER_TIMEOUT_MS = 2000;
 const BUSY_TIMEOUT_MS = 200;
@@ -28,7 +30,7 @@ export interface WarmUpOptions {
   /** The loop's own record, read afresh for each round. */
   live: TickInput;
   memory: Memory;
-  /** It may stop early once a decision is this quick. */
+  /** It may stop early once several decisions in a row are this quick. */
   targetUs: number;
   /** How long to hold the thread for an answer. With 0 it can run beside a live loop. */
   blockMs: number;
@@ -57,10 +59,11 @@ export async function warmUp(
   const { chunks } = controller.deployment;
   const timeoutMs = ANSWER_TIMEOUT_MS + Math.ceil((1000 * (chunks?.steps ?? 0)) / world.rateHz);
   let computeUs = Infinity;
+  let quick = 0;
   let inferenceUs: number | undefined;
   for (
     let round = 0;
-    round < MIN_ROUNDS || (computeUs > targetUs && round < MAX_ROUNDS && performance.now() < lastMs);
+    round < MIN_ROUNDS || (quick < QUICK_ROUNDS && round < MAX_ROUNDS && performance.now() < lastMs);
     round++
   ) {
     await turn?.();
@@ -85,6 +88,7 @@ export async function warmUp(
     if (decision.failure.get()) return { failure: decision.failure.get(), computeUs, command };
     command.set(decision.command);
     computeUs = Math.min(computeUs, decision.computeUs);
+    quick = decision.computeUs <= targetUs && !decision.cutShortAt ? quick + 1 : 0;
     if (chunks) inferenceUs = Math.min(inferenceUs ?? Infinity, decision.inferenceUs);
   }
   return { computeUs, inferenceUs, command };
