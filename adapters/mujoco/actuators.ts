@@ -2,10 +2,10 @@ import type { ActuatorKind, Gains } from '../types.js';
 import { JOINT, type Physics } from './physics.js';
 
 const [JOINT_TRANSMISSION, FIXED_GAIN] = [0, 0];
-const BIAS = { none: 0, affine: 1 } as const;
+export const BIAS = { none: 0, affine: 1 } as const;
 const DYNAMICS = { none: 0, integrator: 1, filter: 2, exactFilter: 3 } as const;
 /** How many numbers the model keeps for each actuator in `gainprm` and `biasprm`, and in `gear`. */
-const [PARAMETERS, GEARS] = [10, 6];
+export const [PARAMETERS, GEARS] = [10, 6];
 
 /** An actuator as the scene has it. Its force is gain * control - stiffness * length - damping * velocity. */
 export interface Actuator {

@@ -1,9 +1,8 @@
 /** Trades a scene's accuracy for speed. */
 import { InputError } from '../../input/errors.js';
-import type { JointMotor } from './actuators.js';
+import { BIAS, GEARS, type JointMotor, PARAMETERS } from './actuators.js';
 import type { Physics } from './physics.js';
 
-const [AFFINE_BIAS, PARAMETERS, GEARS] = [1, 10, 6];
 /** A solver that is cut off sooner diverges at long steps. It usually needs two or three iterations. */
 const [ITERATIONS, TOLERANCE] = [20, 1e-2];
 
@@ -12,8 +11,7 @@ const [ITERATIONS, TOLERANCE] = [20, 1e-2];
  * motors become position servos.
  */
 export function coarsen(physics: Physics, stepMs: number, motors: JointMotor[], field: string): void {
-  const { model, mujoco } = physics;
-  const { opt } = model;
+  const { model, mujoco, options: opt } = physics;
   const tickMs = 1000 * opt.timestep * physics.substeps;
   const steps = Math.round(tickMs / stepMs);
   if (Math.abs(steps * stepMs - tickMs) > 1e-3 * stepMs) {
@@ -40,7 +38,7 @@ export function coarsen(physics: Physics, stepMs: number, motors: JointMotor[], 
     model.actuator_gear[GEARS * id] = 1;
     model.actuator_forcelimited[id] = 1;
     model.actuator_ctrllimited[id] = 0;
-    model.actuator_biastype[id] = AFFINE_BIAS;
+    model.actuator_biastype[id] = BIAS.affine;
     // `Drive` overwrites these with each command's gains. With some damping here, it adds all of kd to the joint's own.
     model.actuator_biasprm.set([0, -gain, -1], PARAMETERS * id);
   }

@@ -19,7 +19,7 @@ const HORIZONS = [
 /** From tight to loose. See `boundsAround`. */
 const MARGINS = [0, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2.5];
 const RECOVERY_S = { least: 0.1, most: 1 };
-/** A ruined policy has at least three quarters of this time to bring the robot down. */
+/** A ruined policy has this time, less the flaw's onset, to bring the robot down. */
 const RUINED_EPISODE_S = 5;
 /** Episodes for each condition. Of those with a sound policy, shorter ones than `USUAL_STEPS` are more in number. */
 const EPISODES = { screen: 10, envelope: 4, handOver: 6, sound: 2, recovery: 6 };
