@@ -11,7 +11,7 @@ import { fitDelay, modelError, StepRuns, withLongestStep } from '../offline/cali
 import { type PredictiveReport, predictiveFindings } from '../offline/calibrate/predictive/report.js';
 import { Tuner } from '../offline/calibrate/predictive/tune.js';
 import { readLog } from '../offline/log/read-log.js';
-import { findRuns } from '../offline/log/runs.js';
+import { findRuns, type RunFiles } from '../offline/log/runs.js';
 import type { Trials } from '../offline/trials.js';
 import type { World } from '../policies/types.js';
 import type { CalibrationRecord } from '../runtime/calibration.js';
@@ -22,10 +22,15 @@ import { hasSimulator, openTrials } from './open-trials.js';
 import { Cleanup } from './rig.js';
 import { estimatorFor } from './state-estimation.js';
 
+/** The `delayMs` of each, where a delay that the logs showed has to be set. */
+interface Delays {
+  simulator?: number;
+  shield?: number;
+}
+
 export interface PredictiveCalibration {
   shield: PredictiveConfig;
-  /** Set if the logs showed it. */
-  delayMs: number | undefined;
+  delays: Delays;
   outcome: CalibrationRecord['shields'][string];
   report: PredictiveReport;
   findings: string[];
@@ -37,6 +42,12 @@ const MOST_LOGGED_STEPS = 5000;
 const changed = (launch: Launch, set: string[]) =>
   Launch.load(launch.file, { ...launch.options, set: [...(launch.options.set ?? []), ...set] });
 
+/** The shield's delay follows the simulator's, unless the launch sets it. */
+function delaysOf(launch: Launch, delayMs: number | undefined): Delays {
+  if (launch.config.simulator?.type !== 'mujoco') return { shield: delayMs };
+  return { simulator: delayMs, shield: launch.setsPredictiveDelay ? delayMs : undefined };
+}
+
 function contextOf(launch: Launch, world: World, { main }: Bundles) {
   const policy = main.bind(world);
   return {
@@ -47,22 +58,30 @@ function contextOf(launch: Launch, world: World, { main }: Bundles) {
   };
 }
 
-/** The newest run's last steps, with this launch's estimated signals in place of any that were logged. */
-async function readSteps(launch: Launch, data: string[]): Promise<{ world: World; steps: StepRuns }> {
-  let newest: { world: World; startedMs: number; steps: StepRuns } | undefined;
-  for (const run of findRuns(data)) {
-    let own: typeof newest;
-    for await (const record of readLog(run)) {
-      if (record.type === 'header') own ??= { ...record.header, steps: new StepRuns(MOST_LOGGED_STEPS) };
-      else if (record.type === 'tick') own?.steps.add(record.tick);
+/** The last steps of the newest run that has any. */
+async function newestSteps(data: string[]): Promise<{ world: World; steps: StepRuns }> {
+  const runs: { files: RunFiles; world: World; startedMs: number }[] = [];
+  for (const files of findRuns(data)) {
+    for await (const record of readLog(files)) {
+      if (record.type !== 'header') continue;
+      runs.unshift({ files, ...record.header });
+      break;
     }
-    if (own?.steps.count && own.startedMs >= (newest?.startedMs ?? 0)) newest = own;
   }
-  if (!newest)
-    throw new InputError('holds no step of a policy', {
-      file: data.join(', '),
-      fix: 'Give the log of a run that was armed',
-    });
+  for (const { files, world } of runs.sort((a, b) => b.startedMs - a.startedMs)) {
+    const steps = new StepRuns(MOST_LOGGED_STEPS);
+    for await (const record of readLog(files)) if (record.type === 'tick') steps.add(record.tick);
+    if (steps.count > 0) return { world, steps };
+  }
+  throw new InputError('holds no step of a policy', {
+    file: data.join(', '),
+    fix: 'Give the log of a run that was armed',
+  });
+}
+
+/** The same, with this launch's estimated signals in place of any that were logged. */
+async function readSteps(launch: Launch, data: string[]): Promise<{ world: World; steps: StepRuns }> {
+  const newest = await newestSteps(data);
   const { world, steps } = newest;
   const robot = { ...world.robot, signals: world.robot.signals.filter(({ name }) => !name.startsWith('estimated_')) };
   const estimator = await estimatorFor(launch.config, robot);
@@ -127,12 +146,12 @@ export async function calibratePredictive(
   const findings = fit?.atLimit
     ? [`The delay may be longer than ${delayMs} ms, which is the longest that was tried.`]
     : [];
+  const delays = delaysOf(launch, delayMs);
   if (delayMs !== undefined) {
-    const follows = launch.config.simulator?.type === 'mujoco';
-    const keys = [follows && 'simulator', (!follows || launch.setsPredictiveDelay) && 'shields.predictive'];
+    const keys = Object.entries({ simulator: delays.simulator, 'shields.predictive': delays.shield });
     launch = await changed(
       launch,
-      keys.flatMap((key) => (key ? `${key}.delayMs=${delayMs}` : [])),
+      keys.flatMap(([key, ms]) => (ms === undefined ? [] : `${key}.delayMs=${ms}`)),
     );
     shield = { ...shield, delayMs };
   }
@@ -155,7 +174,7 @@ export async function calibratePredictive(
     const maxModelError = Math.max(1e-6, Number((2 * logs.modelError).toPrecision(2)));
     return {
       shield: { ...shield, maxModelError },
-      delayMs,
+      delays,
       outcome: 'unverified',
       report: { conditions: [], flaws: [], attempts: [], logs },
       findings,
@@ -190,7 +209,7 @@ export async function calibratePredictive(
     findings.push(...predictiveFindings(report, settings.overrides));
     if (!tuned.shield) findings.push("No condition is left, so the predictive shield's settings stay as they are.");
     const outcome = report.attempts.some(({ passed }) => passed) ? 'kept' : 'notKept';
-    return { shield: tuned.shield ?? shield, delayMs, outcome, report, findings };
+    return { shield: tuned.shield ?? shield, delays, outcome, report, findings };
   } finally {
     await cleanup.close();
   }

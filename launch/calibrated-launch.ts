@@ -21,24 +21,22 @@ function shieldsOf({ cost, conservative }: Margins): CalibrationReport['shields'
   };
 }
 
-function predictiveKeys({ shield, delayMs }: PredictiveCalibration, launch: Launch) {
-  const { horizon, policyHorizon, recoveryTicks, maxModelError, bounds } = shield;
+function predictiveKeys({ shield, delays }: PredictiveCalibration) {
+  const { horizon, policyHorizon, recoveryTicks, maxModelError, bounds, terminalBounds } = shield;
   const { stepMs } = shield.dynamics as { stepMs?: number };
-  // The shield's delay follows the simulator's, unless the launch sets it.
-  const simulated = delayMs !== undefined && launch.config.simulator?.type === 'mujoco';
-  const own = !simulated || launch.setsPredictiveDelay ? delayMs : undefined;
   const keys = {
     horizon,
     policyHorizon,
     recoveryTicks,
-    delayMs: own,
+    delayMs: delays.shield,
     maxModelError,
     bounds,
+    terminalBounds,
     dynamics: stepMs && { stepMs },
   };
   return {
     predictive: JSON.parse(JSON.stringify(keys)) as Record<string, unknown>,
-    simulator: simulated && { delayMs },
+    simulator: delays.simulator !== undefined && { delayMs: delays.simulator },
   };
 }
 
@@ -67,7 +65,7 @@ export async function writeCalibration(
 ): Promise<CalibrationReport> {
   const { margins, rows, findings } = result;
   const outcomes = { ...result.outcomes, ...(predictive && { predictive: predictive.outcome }) };
-  const keys = predictive && predictiveKeys(predictive, launch);
+  const keys = predictive && predictiveKeys(predictive);
   const { file: base, changes } = launch.beforeCalibration;
   const shields = { ...shieldsOf(margins), ...(keys && { predictive: keys.predictive }) };
   const epsilon = specWith(launch.controllerSpec, margins).exploration?.epsilon;

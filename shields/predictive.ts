@@ -41,6 +41,11 @@ const schema = z.strictObject({
   bounds: stateBoundsSchema
     .default({})
     .describe("Tighter bounds than limits.state, as a margin for the model's errors"),
+  terminalBounds: stateBoundsSchema
+    .optional()
+    .describe(
+      "States that the backup recovers from. The prediction of the policy's action ends once it is within them",
+    ),
   recoveryTicks: z
     .int()
     .min(0)
@@ -118,7 +123,8 @@ export const predictive: ShieldDefinition<typeof schema> = {
       const fix = `Run belay calibrate, or set limits.state or ${FIELD}.bounds`;
       throw new InputError('has no bounds to keep', { field: FIELD, fix });
     }
-    const model = await openModel(config, context, [...margins.signals, ...limits.state.signals]);
+    const terminal = new StateBounds(config.terminalBounds ?? {}, world, `${FIELD}.terminalBounds`);
+    const model = await openModel(config, context, [...margins.signals, ...terminal.signals, ...limits.state.signals]);
     const lookAhead = new LookAhead(model, world, limits, config.delayMs ?? 0);
     const modelError = new ModelError(model.error.places, world.rateHz);
     const [backupTwin, policyTwin] = [backup?.policy.fork(), main.policy.fork()];
@@ -184,6 +190,8 @@ export const predictive: ShieldDefinition<typeof schema> = {
         if (policyVerdict) return policyVerdict;
         if (elapsedMs() > budgetMs) return OUT_OF_TIME;
         if (backup) backupTwin?.copyFrom(backup.policy);
+        // An explorer's action is in no prediction of the policy, and in no trial of a calibration.
+        const mayEndEarly = source === 'baseline' && terminal.count > 0;
         let verdict: Verdict | undefined;
         lookAhead.roll({ input, command, gains: main.policy.gains, follower: backupTwin, random }, (future, tick) => {
           const broken = tick > 0 ? brokenIn(future) : undefined;
@@ -191,6 +199,7 @@ export const predictive: ShieldDefinition<typeof schema> = {
             if (source === 'baseline') foresawHarm = true;
             verdict = refusal(`the backup could not keep "${broken}" in bounds`);
           } else if (tick === config.horizon) verdict = ADMITTED;
+          else if (mayEndEarly && tick > 0 && terminal.broken(future) === undefined) verdict = ADMITTED;
           else if (elapsedMs() > budgetMs) verdict = OUT_OF_TIME;
           return verdict === undefined;
         });
@@ -205,7 +214,8 @@ export const predictive: ShieldDefinition<typeof schema> = {
         if (ticks > 0) policyTwin.copyFrom(main.policy);
         const gains = (source === 'backup' && backup?.policy.gains) || main.policy.gains;
         const random = seededRandom(input.episode, input.step);
-        lastInput.copyFrom(input);
+        if (ticks > 0) lastInput.copyFrom(input);
+        else lastInput.startFrom(input);
         lastInput.rampTicks = input.rampTicks;
         pending = { input: lastInput, command: command.slice(), gains, follower: policyTwin, random, ticks };
       },

@@ -1,6 +1,7 @@
 /** What the shield's own predictions reach under a sound policy, and bounds around that. */
 import { z } from 'zod';
 import { estimatesGround, type MjcfConfig } from '../../../policies/dynamics/mjcf.js';
+import { quantile } from '../../../policies/estimators/statistics.js';
 import { seededRandom } from '../../../policies/random.js';
 import { compileRule } from '../../../policies/rule.js';
 import { LookAhead, type Rollout } from '../../../shields/look-ahead.js';
@@ -14,6 +15,14 @@ export interface Side {
   name: string;
   of: string;
   key: 'min' | 'max';
+}
+
+/** What one tick's predictions reach, side by side. */
+export interface Sample {
+  /** Over both predictions. */
+  worst: number[];
+  /** When the policy's action has landed. */
+  next: number[];
 }
 
 /** Consecutive ticks' predictions are nearly the same, so only every so many are made. */
@@ -40,8 +49,8 @@ export function sidesOf(shield: PredictiveConfig, limits: Bounds): Side[] {
   );
 }
 
-/** A shield that admits all. It tells `onSample` the worst of each side over both of the real shield's predictions. */
-export function envelopeProbe(sides: Side[], onSample: (worst: number[]) => void): ShieldDefinition {
+/** A shield that admits all. It tells `onSample` what the real shield's predictions would reach. */
+export function envelopeProbe(sides: Side[], onSample: (sample: Sample) => void): ShieldDefinition {
   return {
     name: 'envelope',
     schema: z.unknown(),
@@ -65,6 +74,7 @@ export function envelopeProbe(sides: Side[], onSample: (worst: number[]) => void
         commit({ command }, { input }) {
           if (input.step % STRIDE !== input.episode % STRIDE) return;
           const worst = sides.map(() => -Infinity);
+          let next: number[] = [];
           const random = seededRandom(input.episode, input.step);
           const sound = followers.every(({ policy, twin, ticks }) => {
             if (policy) twin?.copyFrom(policy);
@@ -72,10 +82,11 @@ export function envelopeProbe(sides: Side[], onSample: (worst: number[]) => void
             return lookAhead.roll(rollout, (future, tick) => {
               for (let i = 0; i < sides.length && tick > 0; i++)
                 worst[i] = Math.max(worst[i], signOf(sides[i]) * rules[i](future));
+              if (tick === 1 && next.length === 0) next = worst.slice();
               return tick < ticks;
             });
           });
-          if (sound && worst.every(Number.isFinite)) onSample(worst);
+          if (sound && worst.every(Number.isFinite)) onSample({ worst, next });
         },
         close: () => model.close(),
       };
@@ -83,25 +94,30 @@ export function envelopeProbe(sides: Side[], onSample: (worst: number[]) => void
   };
 }
 
-const quantile = (sorted: number[], share: number) => sorted[Math.floor(share * (sorted.length - 1))];
-
-/**
- * Bounds that hold in 99% of each condition's samples, each then moved out by `margin` times its distance from the
- * median. `samples` are by condition.
- */
-export function boundsAround(sides: Side[], samples: number[][][], margin: number): Bounds {
+/** The widest of the conditions' edges, for each side. `edgeOf` gets a condition's values of that side. */
+function widest(sides: Side[], conditions: number[][][], edgeOf: (values: Float64Array) => number): Bounds {
   const bounds: Bounds = {};
   sides.forEach((side, i) => {
-    const edges = samples.map((each) => {
-      const sorted = each.map((worst) => worst[i]).sort((a, b) => a - b);
-      const edge = quantile(sorted, 0.99);
-      return edge + margin * (edge - quantile(sorted, 0.5));
-    });
-    const edge = Math.max(...edges);
+    const edge = Math.max(...conditions.map((rows) => edgeOf(Float64Array.from(rows, (row) => row[i]))));
     // Rounded outwards, so that a quantity which never changes keeps its bound.
     const unit = 10 ** (Math.floor(Math.log10(Math.abs(edge) || 1)) - 2);
     const rounded = Number(((Math.floor(edge / unit) + 1) * unit).toPrecision(4));
     bounds[side.name] = { ...bounds[side.name], of: side.of, [side.key]: signOf(side) * rounded };
   });
   return bounds;
+}
+
+/**
+ * Bounds that hold in 99% of each condition's samples, each then moved out by `margin` times its distance from the
+ * median. `samples` are by condition.
+ */
+export function boundsAround(sides: Side[], samples: Sample[][], margin: number): Bounds {
+  const worst = samples.map((each) => each.map((sample) => sample.worst));
+  return widest(sides, worst, (values) => (1 + margin) * quantile(values, 0.99) - margin * quantile(values, 0.5));
+}
+
+/** Bounds that each hold after 95% of the sound policy's actions, in every condition. */
+export function usualStates(sides: Side[], samples: Sample[][]): Bounds {
+  const next = samples.map((each) => each.map((sample) => sample.next));
+  return widest(sides, next, (values) => quantile(values, 0.95));
 }

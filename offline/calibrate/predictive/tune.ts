@@ -1,4 +1,5 @@
 /** Finds the predictive shield's settings in closed loop, and tests them with ruined policies. */
+import { quantile } from '../../../policies/estimators/statistics.js';
 import { seededRandom } from '../../../policies/random.js';
 import { SOURCES, type Tick, VERDICTS } from '../../../runtime/tick.js';
 import type { PredictiveConfig } from '../../../shields/predictive.js';
@@ -7,7 +8,7 @@ import type { TrialEpisode } from '../../episode-tally.js';
 import { upperRate } from '../binomial.js';
 import { type CalibrateSettings, LEVEL } from '../options.js';
 import { type Condition, type Episodes, fell } from './condition.js';
-import { boundsAround, envelopeProbe, type Side } from './envelope.js';
+import { boundsAround, envelopeProbe, leggedModel, type Sample, type Side, usualStates } from './envelope.js';
 import { FLAWS } from './flaws.js';
 import { type Attempt, type Count, type PredictiveReport, shareOf, total } from './report.js';
 
@@ -141,11 +142,11 @@ export class Tuner {
 
   /** The tightest bounds, with their recovery time, that leave a sound policy alone. */
   async #tune(start: PredictiveConfig, round: number): Promise<{ shield: PredictiveConfig; overrides: Count }> {
-    const samples: number[][][] = [];
+    const samples: Sample[][] = [];
     for (const condition of this.#kept) {
-      const own: number[][] = [];
+      const own: Sample[] = [];
       let whole = 0;
-      const probe = envelopeProbe(this.sides, (worst) => own.push(worst));
+      const probe = envelopeProbe(this.sides, (sample) => own.push(sample));
       for (let firstEpisode = 0; firstEpisode < EPISODES.envelope * this.#episodesPerUsual; firstEpisode++) {
         const episodes = { episodes: 1, firstEpisode, shield: start, probe };
         // What leads up to a fall is not what a sound policy does.
@@ -155,7 +156,17 @@ export class Tuner {
       }
       if (own.length > 0) samples.push(own);
     }
-    const around = (margin: number) => ({ ...start, bounds: boundsAround(this.sides, samples, margin) });
+    // Another robot's sides may leave out its speeds, and so say too little of its state. Without the policy's own
+    // prediction, nothing else would look ahead.
+    const terminalBounds =
+      leggedModel(start) && start.policyHorizon > 0
+        ? { ...start.terminalBounds, ...usualStates(this.sides, samples) }
+        : start.terminalBounds;
+    const around = (margin: number) => ({
+      ...start,
+      terminalBounds,
+      bounds: boundsAround(this.sides, samples, margin),
+    });
     const recoveryTicks = await this.#recoveryTicks(around(MARGINS[0]), round);
     for (let i = 0; ; i++) {
       const shield = { ...around(MARGINS[i]), recoveryTicks };
@@ -196,7 +207,7 @@ export class Tuner {
     const shield = { ...start, recoveryTicks: most };
     const episodes = { episodes: EPISODES.recovery, shield, flaws: KINDS, seconds: RUINED_EPISODE_S / 2, onTick };
     await this.#each('tune', 'Timing the recovery', episodes, HORIZONS.length + round);
-    return Math.max(least, needed.sort((a, b) => a - b)[Math.floor(0.9 * needed.length)] ?? 0);
+    return Math.max(least, quantile(Float64Array.from(needed), 0.9) || 0);
   }
 
   /** On fresh seeds, with as many episodes as show the promise at this attempt's share of the error. */
