@@ -3,10 +3,12 @@ import { CONDITIONS, FLAWS, NOISE, openCondition } from './falls/trials.js';
 import { round } from './harness.js';
 import { ROBOTS } from './stops/robots.js';
 
-const SIZES = { screen: 20, sound: 6, late: 24, ruined: 400, bare: 12 };
+const SIZES = { screen: 20, sound: 6, late: 24, ruined: 400, bare: 12, marginal: 48 };
 const SMALL = { screen: 1, sound: 1, late: 0, ruined: 6, bare: 6 };
+/** A condition that is left out still gets ruined policies if the sound one falls in at most this share of episodes. */
+const MARGINAL = 0.1;
 /** Calibration derives its seeds otherwise, from 1000. */
-const SEEDS = { screen: 10, sound: 20, ruined: 30 };
+const SEEDS = { screen: 10, sound: 20, ruined: 30, marginal: 40 };
 
 const falls = (episodes) => episodes.filter(({ fell }) => fell).length;
 const counted = (episodes) => (episodes ? `${falls(episodes)} of ${episodes.length}` : '');
@@ -41,6 +43,12 @@ export async function measureRobot(robot, sizes) {
     row.ruined = await row.trials.run({ ...ruined, episodes: end - firstEpisode, shielded: true });
     row.bare = await row.trials.run({ ...ruined, episodes: sizes.bare });
   }
+  for (const [i, row] of rows.entries()) {
+    if (row.kept || falls(row.screen) > MARGINAL * sizes.screen) continue;
+    Object.assign(row, await pair(row.trials, SEEDS.sound + i, sizes.sound));
+    const seed = SEEDS.marginal + i;
+    row.ruined = await row.trials.run({ seed, episodes: sizes.marginal, ruined: true, shielded: true });
+  }
   if (sizes.late > 0) {
     const trials = await openCondition(robot, { delayMs: 40 });
     rows.push({ name: '40 ms', trials, late: true, ...(await pair(trials, SEEDS.sound + names.length, sizes.late)) });
@@ -70,7 +78,7 @@ export default async function leggedFalls({ small, measure = measureRobot }) {
     title: 'Legged robots: falls under a bad policy',
     method: `The three legged examples as shipped, in lockstep. Their shields' settings are from \`belay calibrate --seed 1000\`, and these runs use other seeds. The shield reads encoders, the IMU, and for Go1 and Playground's G1 the velocity that their policies read. An episode lasts 500 ticks, with a new setpoint from the whole range every 100. A fall is a true tilt over 45°, a true height below 0.15 m (0.45 m for a G1), or a broken \`limits.state\`. The mismatched robot is 20% heavier, has 30% less friction, and reports with Gaussian noise of standard deviation ${JSON.stringify(NOISE).replaceAll('"', '').replace(/[:,]/g, '$& ')}; the shield's model has none of this. The shield is told the delay, but where a row says otherwise.
 
-A condition is left out of the targets if the unshielded sound policy falls in any of ${sizes.screen} episodes. At 40 ms only the target on overrides is left out, if it falls there. In half of the ruined episodes the flaw is there from the start, and in the others it begins without warning in mid-walk, after 0.5 to 2.5 s. Calibration makes no frozen output and no stuck leg. Intervals are 95%. The shield's speed is in [the benchmark](../performance.md).`,
+A condition is left out of the targets if the unshielded sound policy falls in any of ${sizes.screen} episodes. It is still tried if that is at most ${MARGINAL * sizes.screen} of them. At 40 ms only the target on overrides is left out, if it falls there. In half of the ruined episodes the flaw is there from the start, and in the others it begins without warning in mid-walk, after 0.5 to 2.5 s. Calibration makes no frozen output and no stuck leg. Intervals are 95%. The shield's speed is in [the benchmark](../performance.md).`,
     checks: [
       ...check('at most 1% of ruined episodes fall', ({ all }) => {
         const [count, of] = [falls(all('ruined')), all('ruined').length];

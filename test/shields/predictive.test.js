@@ -56,6 +56,19 @@ describe('the predictive shield', () => {
     expect(judge(await make({ bounds: { near: { of: 'pos[0]', max: 9 } } }), at(0, 3))).toMatch(/"near"/);
   });
 
+  it("ends the prediction of the policy's action within its terminal bounds, and only there", async () => {
+    // A push from velocity 3 goes through the velocities 4, 3, 2 and 1, and breaks the bound at the last.
+    const reasonAt = async (speed, source, more) => {
+      const terminalBounds = speed ? { slow: { of: 'pos[1]', max: speed } } : {};
+      return judge(await make({ terminalBounds, ...more }), at(0.01, 3), 1, source);
+    };
+    const refused = expect.stringMatching(/"wall"/);
+    expect([await reasonAt(2), await reasonAt(1), await reasonAt(0)]).toEqual([undefined, refused, refused]);
+    expect(await reasonAt(2, 'explorer')).toEqual(refused);
+    // Until the push lands the velocity is 3, which says nothing of it.
+    expect(await reasonAt(3, 'baseline', { delayMs: 200 })).toEqual(refused);
+  });
+
   it("knows that the backup is held to the limits' rate of change", async () => {
     const shield = await make({}, { limits: { state: wall, maxRatePerS: 5 } });
     expect(judge(shield, at(0, 3))).toMatch(/"wall"/);
@@ -244,6 +257,7 @@ describe('the predictive shield', () => {
   it('does not start if a signal that matters would stand still in its predictions', async () => {
     await expect(make({}, { backup: brake(3) })).rejects.toThrow(/does not predict "height"/);
     await expect(make({ bounds: { spin: { of: 'norm(gyro)', max: 1 } } })).rejects.toThrow(/does not predict "gyro"/);
+    await expect(make({ terminalBounds: { spin: { of: 'norm(gyro)', max: 1 } } })).rejects.toThrow(/predict "gyro"/);
     await expect(make({}, { limits: {} })).rejects.toThrow(/no bounds to keep/);
     expect(judge(await make({ constant: ['height'] }, { backup: brake(3) }), at(0, 0))).toBeUndefined();
   });

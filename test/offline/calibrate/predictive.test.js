@@ -54,6 +54,8 @@ describe('belay calibrate with a predictive shield', () => {
   it('finds bounds between what a sound policy needs and where the backup can no longer recover', () => {
     expect(report.outcomes).toEqual({ predictive: 'kept' });
     const { bounds, policyHorizon, recoveryTicks } = report.shields.predictive;
+    // An angle without its speed does not say that the backup can recover.
+    expect(report.shields.predictive.terminalBounds).toBeUndefined();
     expect(bounds.upright.max).toBeGreaterThan(0.15);
     expect(bounds.upright.max).toBeLessThan(0.66);
     expect(Math.min(policyHorizon, recoveryTicks)).toBeGreaterThan(0);
@@ -179,6 +181,14 @@ describe('a legged launch with neither position nor velocity', () => {
     expect(sources.baseline).toBe(40);
     expect(episodes[1].return / 20).toBeCloseTo(0.495, 2);
     expect((await belayJson(['replay', log])).compared).toBeGreaterThan(39);
+  });
+
+  it('is calibrated with terminal bounds, which lie within its bounds and around its stance', async () => {
+    const flags = [...sets('calibrationConditions={plain: {}}', 'task.maxSteps=500'), '--falls', 0.9];
+    const { bounds, terminalBounds } = (await calibrate(launch, flags)).shields.predictive;
+    const heights = [bounds.height.min, terminalBounds.height.min, 0.495, terminalBounds.height.max, bounds.height.max];
+    expect(heights).toEqual(heights.toSorted((a, b) => a - b));
+    expect(Object.keys(terminalBounds)).toEqual(Object.keys(bounds));
   });
 
   it('fails its check with a signal from the wrong point, and is warned of a floor elsewhere', async () => {
