@@ -21,7 +21,9 @@ export function inProcessAdapter(simulator: Simulator): Adapter {
   return adapter;
 }
 
-const schema = z.strictObject({ type: z.literal('simulator') }).describe("The launch file's simulator, in process");
+const schema = z
+  .strictObject({ type: z.literal('simulator').describe("The launch file's own simulator, in the same process") })
+  .describe("The launch file's simulator, in process");
 
 export const inProcess: AdapterDefinition<typeof schema> = {
   schema,

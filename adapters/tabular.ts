@@ -13,7 +13,7 @@ const outcome = z.strictObject({
 });
 
 const schema = z.strictObject({
-  type: z.literal('tabular'),
+  type: z.literal('tabular').describe('A finite MDP, with the signals state, reward and cost, and one discrete action'),
   start: z.array(z.number().min(0)).default([1]).describe('The probability of starting in each state'),
   outcomes: z
     .array(z.array(z.array(outcome).min(1)).min(1))

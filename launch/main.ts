@@ -8,6 +8,11 @@ import { endProgress, log } from './terminal.js';
 
 const SUBCOMMANDS = new URL('commands/', import.meta.url);
 
+export const CONVENTIONS = `The exit code is 0 on success, 1 for a failed run or a refusal, and 2 for bad
+input. Results go to stdout, and progress to stderr. BELAY_LOG=json makes that
+pino's records, and BELAY_LOG=silent switches it off. BELAY_DEBUG=1 adds the
+stack to an error.`;
+
 function exitCodeFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
   log.error(process.env.BELAY_DEBUG && error instanceof Error ? String(error.stack) : messageOf(error));
@@ -24,6 +29,7 @@ export async function main(): Promise<void> {
   const program = new Command('belay')
     .description('Runs offline-trained ONNX policies on robots behind shields and budgets')
     .version(belayVersion())
+    .addHelpText('after', `\n${CONVENTIONS}`)
     .exitOverride();
   const names = readdirSync(SUBCOMMANDS).flatMap((file) => /^(.+)\.js$/.exec(file)?.[1] ?? []);
   const asked = process.argv[2];

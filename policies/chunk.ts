@@ -6,17 +6,27 @@ import type { BundleConfig } from './schema.js';
 import type { Chunking } from './types.js';
 
 export const chunkSchema = z.strictObject({
-  length: count.min(2).max(4096).describe('How many actions the output holds, one after another'),
-  skip: z.int().min(0).default(0).describe('How many of them, at the start, are for steps before the observation'),
+  length: count.min(2).max(4096).describe("How many actions the output holds. LeRobot's chunk_size, or horizon"),
+  skip: z
+    .int()
+    .min(0)
+    .default(0)
+    .describe(
+      "How many at the start are for steps before the observation. LeRobot's n_obs_steps - 1, if a diffusion model gives its whole horizon",
+    ),
   every: count
     .optional()
-    .describe('Steps from one inference to the next. Default: 1 with temporalEnsemble, else half of the actions'),
+    .describe(
+      "Steps from one inference to the next, LeRobot's n_action_steps. Default: 1 with temporalEnsemble, else half of the actions",
+    ),
   temporalEnsemble: z
     .number()
     .min(-1)
     .max(1)
     .optional()
-    .describe('Averages the chunks that cover a step, the i-th oldest with the weight exp(-temporalEnsemble * i)'),
+    .describe(
+      "LeRobot's temporal_ensemble_coeff: averages the chunks that cover a step, the i-th oldest with the weight exp(-temporalEnsemble * i). Without it the newest counts",
+    ),
 });
 
 /** Beyond this the weight of the last chunk in an ensemble overflows. */

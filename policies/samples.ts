@@ -8,23 +8,32 @@ import { sameValues } from './same-values.js';
 import type { Distribution, Proposal } from './types.js';
 
 const stepSchema = z.strictObject({
-  observation: flatNumbers.describe('Flat, before the normaliser'),
-  action: flatNumbers.describe('Before scale and offset. For a categorical or a table, the likeliest'),
-  noise: flatNumbers.optional().describe('The standard normal draws behind the action, in order. By default zeros'),
-  logProbability: z.number().optional().describe('Of the action'),
-  budgetLeft: z.number().min(0).max(1).default(1),
+  observation: flatNumbers.describe('Before the normaliser. Nested lists are flattened'),
+  action: flatNumbers.describe(
+    'Before clip, scale and offset. For a categorical or a table, the likeliest. For chunks, all of them',
+  ),
+  noise: flatNumbers
+    .optional()
+    .describe(
+      "The standard normal draws behind the action, in order. By default zeros. A prior's are clipped to its bound",
+    ),
+  logProbability: z.number().optional().describe('Of the action, as if the head sampled. It catches a wrong spread'),
+  budgetLeft: z.number().min(0).max(1).default(1).describe('The unspent share of the cost budget'),
 });
 
 const versioned: z.ZodType = z.looseObject({ version: versionField('a samples file') });
 
-const samplesSchema = z.strictObject({
+export const samplesSchema = z.strictObject({
   version: z.literal(1),
   tolerance: z.number().positive().max(0.1).default(1e-4).describe('Absolute, or relative for numbers above 1'),
   episodes: z
     .array(
       z.strictObject({
-        role: z.enum(['performer', 'backup']).default('performer'),
-        member: z.int().min(0).default(0),
+        role: z
+          .enum(['performer', 'backup'])
+          .default('performer')
+          .describe('Whether the bundle acts as the policy or as the backup'),
+        member: z.int().min(0).default(0).describe('Of an ensemble'),
         steps: z.array(stepSchema).min(1).describe('Recurrent state starts afresh and is carried through them'),
       }),
     )

@@ -18,14 +18,14 @@ const memberSchema = z.union([
   label.describe('An ONNX file in place of the main model'),
   z.strictObject({
     files: z.record(label, label).optional().describe('ONNX files in place of those of model and graphs, by name'),
-    head: headSchema.optional(),
+    head: headSchema.optional().describe("In place of the bundle's"),
   }),
 ]);
 
 export const bundleSchema = z.strictObject({
   version: versionField('policy.yaml'),
   name: label.optional().describe("By default the folder's name"),
-  description: z.string().optional(),
+  description: z.string().optional().describe('Free text'),
   rateHz: z
     .union([z.number().positive(), z.literal('any')])
     .describe('The control rate of training. A run at another rate is refused'),
@@ -35,17 +35,23 @@ export const bundleSchema = z.strictObject({
     .optional()
     .describe('Further graphs by name, such as an encoder, a decoder or a critic'),
   observation: z.array(termSchema).min(1).describe('The terms of the flat observation, in order'),
-  history: historySchema.optional(),
+  history: historySchema.optional().describe('Keeps the last ticks of every term'),
   motion: motionSchema.optional().describe('The reference motion of a tracking policy'),
   normalizer: z
     .union([z.literal('none'), normalizerSchema])
     .default('none')
     .describe('Mean and spread that the trainer applied outside the graph'),
-  latent: latentSchema.optional(),
+  latent: latentSchema
+    .optional()
+    .describe('Makes the value `latent`, for a decoder. If it is drawn, the probability is unknown'),
   head: headSchema.default({ type: 'deterministic' }).describe('How outputs become an action'),
   ensemble: z
     .strictObject({
-      draw: z.enum(['step', 'episode']).describe('How often a member is drawn, uniformly'),
+      draw: z
+        .enum(['step', 'episode'])
+        .describe(
+          "How often a member is drawn, uniformly. With step, all run and the logged probability is the mixture's",
+        ),
       members: z
         .union([count.max(1024), z.array(memberSchema).min(1).max(1024)])
         .describe("A list, or how many members lie end to end in each of the head's outputs"),

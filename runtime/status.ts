@@ -17,20 +17,29 @@ export interface BudgetStatus {
 }
 
 interface Totals {
+  /** Steps in all. */
   steps: number;
+  /** By shield, the steps on which it changed or refused an action. */
   overrides: Statistics['overrides'];
+  /** Steps, by who took them. `baseline` is the policy, also where a shield changed its action. */
   sources: Statistics['sources'];
+  /** Decisions that came too late. */
   deadlineMisses: number;
+  /** Ticks without a new frame. */
   repeats: number;
+  /** Ticks that began over half a period late. */
   lateTicks: number;
+  /** From a tick's start to its command: `p50`, `p99`, `p999` and `max`. */
   latencyUs: Statistics['latencyUs'];
   /** The longest that garbage collection has held the loop's thread. Not watched in lockstep, where it is 0. */
   longestGcUs: number;
+  /** Each budget's `cost`, `scope`, `spent` and `limit`. */
   budgets: BudgetStatus[];
   /** The adapter's own counts, such as dropped frames. */
   counters: Record<string, number>;
+  /** The run's folder. */
   log: string;
-  /** If the run audits its exploration. */
+  /** The `controls` without exploration, the mean `loss` against them, and whether exploration has `stopped`. */
   audit?: AuditStatus;
 }
 
@@ -66,13 +75,19 @@ export interface Status extends BasicStatus, Totals {
 export interface Summary extends Totals {
   /** False if it ended in a fault or an e-stop, or lost part of its log. */
   ok: boolean;
+  /** The mode that it ended in. */
   mode: Mode;
+  /** Why it ended. */
   reason: string;
+  /** `steps`, `return`, `costs`, `deficit` and `end` of the last 10,000. `cost` is the first named cost, and `normalisedCost` that over its budget. */
   episodes: EpisodeResult[];
   /** The episode budget of the first named cost. */
   costBudget: number | null;
+  /** The conservative shield's budget. */
   eta: number | null;
+  /** The last policy's hash. */
   bundle: string;
+  /** The run's seed. */
   seed: number;
 }
 

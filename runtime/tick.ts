@@ -48,47 +48,56 @@ export function inputFields({ robot, commands, costs }: World) {
   return {
     /** Counts every tick of the run, from 0. */
     tick: 'number',
+    /** The episode's number. */
     episode: 'number',
     /** Actions taken so far in this episode. */
     step: 'number',
-    /** Into `ENDS`. The frame that ends an episode is observed and recorded, but no policy acts on it. */
+    /** Index into `ENDS`. The frame that ends an episode is observed and recorded, but no policy acts on it. */
     end: 'number',
     /** 1 if the policies must forget their past: after a reset, a stop or a swap. */
     restart: 'number',
     /** If not 0, a command may cross its whole range in no fewer ticks than this. */
     rampTicks: 'number',
-    /** Earned and paid by the previous step; 0 at step 0. */
+    /** Earned by the **previous** step; 0 at step 0. */
     reward: 'number',
+    /** Paid by the **previous** step, by cost. */
     costs: { f64: costs.length },
     /** Of each cost's tightest budget, once `costs` is paid. */
     remaining: { f64: costs.length },
+    /** The frame's float64 signals, in the robot's order. */
     values: { f64: frameSize(robot.signals, 'float64') },
+    /** Its uint8 signals. */
     bytes: { u8: frameSize(robot.signals, 'uint8') },
+    /** The operator's setpoints. */
     commands: { f64: frameSize(commands, 'float64') },
+    /** The last command sent. */
     previousCommand: { f64: robot.action.names.length },
-    /** 1 if an operator takes this step, with `operatorCommand`. No policy acts. */
+    /** 1 if an operator takes this step. The decision then has an observation and an action, but no probability or verdict. */
     takeover: 'number',
+    /** The operator's command, after the limits. */
     operatorCommand: { f64: robot.action.names.length },
     /** 1 if the explorer gets no turn: the audit compares with this step, or has stopped exploration. */
     explorerOff: 'number',
     /** The steps of earlier episodes from which the robot has carried straight on. */
     carriedSteps: 'number',
-    /** 1 if a model that gives chunks was still running when the controller was asked. The link sets it. */
+    /** 1 if a model that gives chunks was still running when the controller was asked. */
     inferenceBusy: 'number',
   } as const;
 }
 
 export function decisionFields({ robot }: World, { spaces, shields }: Pick<Deployment, 'spaces' | 'shields'>) {
   return {
-    /** Into `SOURCES`. */
+    /** Index into `SOURCES`: whose action the controller chose. */
     source: 'number',
-    /** Who made the first proposal of this tick. */
+    /** Index into `SOURCES`: who made the first proposal of this tick. */
     proposer: 'number',
     /** The ensemble member that proposed, or -1. */
     member: 'number',
-    /** Into `PROBABILITY_KINDS`: what `logProbability` is the logarithm of. It is that of `action`, as executed. */
+    /** Index into `PROBABILITY_KINDS`: what `logProbability` is the logarithm of. */
     probabilityKind: 'number',
+    /** Of `action`, as executed. */
     logProbability: 'number',
+    /** How long the controller took to decide. */
     computeUs: 'number',
     /** If time ended the shields' work before this tick, at which of their looks at the clock, from 1. Otherwise 0. */
     cutShortAt: 'number',
@@ -96,14 +105,19 @@ export function decisionFields({ robot }: World, { spaces, shields }: Pick<Deplo
     actionAge: 'number',
     /** How long the policy's newest chunk took, if it acts in chunks. */
     inferenceUs: 'number',
+    /** The policy's, before the normaliser. */
     observation: { f32: spaces.observationSize },
+    /** The first proposal, in the main policy's action space. */
     proposedAction: { f64: spaces.actionNames.length },
+    /** The same as a command, before the limits. */
     proposedCommand: { f64: robot.action.names.length },
     /** `command` in the main policy's action space. */
     action: { f64: spaces.actionNames.length },
+    /** What the limits and shields admitted. */
     command: { f64: robot.action.names.length },
-    /** Into `VERDICTS`: each shield's strictest of this tick. */
+    /** Index into `VERDICTS`: each shield's strictest of this tick. */
     verdicts: { u8: shields.length },
+    /** Why each shield changed or refused an action. */
     reasons: { texts: shields.length, bytes: 96 },
     /** Each shield's running figure after this step, such as the reward deficit; NaN if it has none. */
     gauges: { f64: shields.length },
@@ -117,34 +131,41 @@ export function outcomeFields({ robot, costs }: World) {
   return {
     /** Milliseconds since 1970: the run's start plus monotonic time, so it never jumps with the wall clock. */
     timeMs: 'number',
+    /** The adapter's number for the frame. */
     frameSequence: 'number',
+    /** When the robot measured it, on its own clock. */
     robotTimeS: 'number',
+    /** The time since it arrived. */
     frameAgeMs: 'number',
-    /** Into `MODES`. */
+    /** Index into `MODES`. */
     mode: 'number',
-    /** Into `SOURCES`: `repeat` if no new frame or decision had come, `none` if nothing was sent. */
+    /** Index into `SOURCES`: whose command was sent. */
     source: 'number',
     /** 1 if the frame was a new state of an episode: a step if `end` is 0, else the episode's last frame. */
     inEpisode: 'number',
-    /** 1 if the decision record belongs to this tick. Otherwise it is left over and must be ignored. */
+    /** 1 if this tick has a decision. Otherwise the log has NaN there, and a listener an earlier tick's. */
     decided: 'number',
+    /** 1 if the decision came too late. */
     missedDeadline: 'number',
     /** From the start of the tick, or the frame's arrival if that started it, to the command's departure. */
     latencyUs: 'number',
     /** How long after its due time the tick began. */
     lateUs: 'number',
+    /** How long the robot may follow the command. */
     validMs: 'number',
     /** What the robot was sent. */
     command: { f64: robot.action.names.length },
-    /** The gains that went with it. NaN if there were none, and empty if the robot takes none. */
+    /** The stiffness that went with it. NaN if there was none, and empty if the robot takes no gains. */
     kp: { f64: gains },
+    /** The damping, likewise. */
     kd: { f64: gains },
-    /** Into `STOPS`. */
+    /** Index into `STOPS`: the stop that the command belongs to. */
     stop: 'number',
     /** The tick whose command the robot had last applied at this frame: -1 for none, NaN if it does not say. */
     appliedTick: 'number',
     /** Each cost's total in this episode. */
     spent: { f64: costs.length },
+    /** Why the run is stopped, or why the policy's decision was not used. */
     reason: { texts: 1, bytes: 256 },
   } as const;
 }

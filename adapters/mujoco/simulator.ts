@@ -14,7 +14,7 @@ import { terrainElements, terrainSchema } from './terrain.js';
 
 const spread = z.number().min(0).default(0);
 const schema = z.strictObject({
-  type: z.literal('mujoco'),
+  type: z.literal('mujoco').describe('Any MJCF scene whose time step divides the tick'),
   model: z.string().describe('The MJCF file'),
   keyframe: keyframeSchema.optional(),
   positionTargets: z

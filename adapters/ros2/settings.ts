@@ -105,7 +105,7 @@ const heartbeat = z.strictObject({
 
 export const ros2Schema = z
   .strictObject({
-    type: z.literal('ros2'),
+    type: z.literal('ros2').describe('A robot on ROS 2 topics'),
     robot: z.string().min(1).default('robot').describe("The robot's name in logs and diagnostics"),
     simulated: z.boolean().default(false).describe('The topics come from a simulator, so Belay may arm by itself'),
     node: z

@@ -46,14 +46,23 @@ class ZeromqAdapter implements Adapter {
   readonly #hello: string;
   readonly #timer: NodeJS.Timeout;
   readonly #counts = {
+    /** Not a message of this protocol, or not of the size that the welcome declared. */
     malformed: 0,
+    /** Over `maxMessageBytes`. */
     oversized: 0,
+    /** It had the last frame's sequence number. */
     repeated: 0,
+    /** It had a lower one. */
     outOfOrder: 0,
+    /** It took over `maxDelayMs` longer than the quickest frame of this connection. */
     late: 0,
+    /** A newer frame was already waiting. The end of an episode is carried over to that one. */
     superseded: 0,
+    /** It was sent before the robot saw a reset. A few are normal in real time. */
     otherEpisode: 0,
+    /** A command that was not sent, because the robot was away or was not reading. */
     unsent: 0,
+    /** Lost connections, including those cut for a message of over twice `maxMessageBytes`. */
     disconnects: 0,
   };
   #inbox: Inbox | undefined;

@@ -2,7 +2,7 @@ import { z } from 'zod';
 
 export const zeromqSchema = z
   .strictObject({
-    type: z.literal('zeromq'),
+    type: z.literal('zeromq').describe("A robot that speaks Belay's protocol over one socket"),
     endpoint: z
       .string()
       .default('tcp://127.0.0.1:5555')

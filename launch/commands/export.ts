@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { InputError } from '../../input/errors.js';
 import { suggest } from '../../input/suggest.js';
-import { COLUMN_NAMES, type ColumnName } from '../../offline/datasets/columns.js';
+import { COLUMN_NAMES, type ColumnName, columnParametersSchema } from '../../offline/datasets/columns.js';
 import {
   EXPORT_FORMATS,
   type ExportFormat,
@@ -12,6 +12,7 @@ import {
 } from '../../offline/datasets/export.js';
 import { counted } from '../../offline/report/widgets.js';
 import { EPISODE_ENDS, type EpisodeEnd } from '../../offline/types.js';
+import { settingsHelp } from '../settings-help.js';
 import { finiteNumber, log, printResult, progress, repeated } from '../terminal.js';
 
 interface Flags {
@@ -108,7 +109,11 @@ export function define(command: Command): void {
     .addOption(new Option('--format <format>', 'of the dataset').choices(EXPORT_FORMATS).default('dsrl'))
     .requiredOption('--out <path>', 'a file for dsrl, a folder for the others')
     .option('--cost <name>', 'the one cost to export, where there are several')
-    .option('--policy <name or hash>', 'keep episodes of this deployment or bundle (may be repeated)', repeated)
+    .option(
+      '--policy <name or hash>',
+      'keep episodes of this deployment or bundle, by its name or four digits or more of its hash (may be repeated)',
+      repeated,
+    )
     .option('--mark <label>', 'keep episodes that an operator marked so (may be repeated)', repeated)
     .option('--since <time>', 'keep episodes that began at or after this time (UTC unless it has a zone)', time)
     .option('--until <time>', 'keep episodes that began before this time', time)
@@ -116,12 +121,13 @@ export function define(command: Command): void {
     .option('--whole', 'leave out episodes that were stopped or cut')
     .option('--without-interventions', 'leave out episodes in which an operator took over')
     .option('--min-return <number>', 'keep whole episodes with at least this return', finiteNumber)
-    .option('--max-cost <number>', 'keep whole episodes with at most this cost', finiteNumber)
+    .option('--max-cost <number>', 'keep whole episodes with at most this much of each cost', finiteNumber)
     .option('--columns <names>', `add columns for trainers: ${COLUMN_NAMES.join(', ')}`, listOf(COLUMN_NAMES))
     .option('--set <name=value>', 'a parameter of those columns, such as discount=1 (may be repeated)', setting)
     .option('--values <bundle>', 'the bundle whose value estimator memory-returns and advantage-weights use')
     .option('--task <text>', "for lerobot: what the robot was to do (default: each run's name)")
     .option('--fps <number>', 'for lerobot: the rate of data that is not a log', finiteNumber)
     .option('--json', 'print the result as JSON')
+    .addHelpText('after', settingsHelp(columnParametersSchema))
     .action(run);
 }

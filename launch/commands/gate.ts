@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { gateSchema } from '../../offline/gate/settings.js';
+import { settingsHelp } from '../settings-help.js';
 import { printResult, progress, repeated } from '../terminal.js';
 
 interface Flags {
@@ -14,15 +15,6 @@ interface Flags {
   evidence?: boolean;
   out?: string;
   json?: boolean;
-}
-
-function settingsHelp(): string {
-  const lines = Object.entries(gateSchema.shape).map(([key, schema]) => {
-    const preset = schema.parse(undefined);
-    const scalar = preset !== undefined && typeof preset !== 'object';
-    return `  ${key.padEnd(19)}${schema.description}${scalar ? ` (default: ${preset})` : ''}`;
-  });
-  return `\nSettings:\n${lines.join('\n')}\n\nExits with 0 for accept, 1 for reject or inconclusive, 2 for bad input.`;
 }
 
 async function run(path: string, flags: Flags): Promise<void> {
@@ -71,6 +63,7 @@ export function define(command: Command): void {
     .option('--evidence', 'also print every criterion and what each method found')
     .option('--out <file.html>', 'also write the report as a page')
     .option('--json', 'print the report as JSON')
-    .addHelpText('after', settingsHelp)
+    .addHelpText('after', settingsHelp(gateSchema))
+    .addHelpText('after', '\nExits with 0 for accept, 1 for reject or inconclusive, 2 for bad input.')
     .action(run);
 }

@@ -9,14 +9,38 @@ import { StateNeighbours } from './neighbours.js';
 import { Rows, total } from './rows.js';
 
 export const columnParametersSchema = z.strictObject({
-  discount: z.number().min(0).max(1).default(0.99).describe('Of every sum over future steps'),
+  discount: z
+    .number()
+    .min(0)
+    .max(1)
+    .default(0.99)
+    .describe('Of every sum over future steps. Decision transformers want 1'),
   costLimit: z.number().min(0).optional().describe("An episode's cost budget; by default the logged one"),
-  temperature: z.number().positive().default(2).describe('zeta of priority-weights'),
-  radius: z.number().min(0).default(0.5).describe('epsilon of priority-weights, in mean nearest-neighbour distances'),
-  minWeight: z.number().min(0).default(0.2).describe('c_min of priority-weights'),
-  referenceStates: z.int().min(2).max(20_000).default(2000).describe('The sample in which neighbours are sought'),
-  advantageWeight: z.number().min(0.5).max(1).default(0.9).describe('Of a step with a positive advantage'),
-  performantQuantile: z.number().min(0).max(1).default(0.9).describe("Of safe episodes' returns"),
+  temperature: z.number().positive().default(2).describe('Divides the return in priority-weights'),
+  radius: z
+    .number()
+    .min(0)
+    .default(0.5)
+    .describe('Of a neighbourhood in priority-weights, in mean distances from a state to its nearest other'),
+  minWeight: z.number().min(0).default(0.2).describe('The least priority weight'),
+  referenceStates: z
+    .int()
+    .min(2)
+    .max(20_000)
+    .default(2000)
+    .describe('The size of the sample in which neighbours are sought. Time grows in proportion'),
+  advantageWeight: z
+    .number()
+    .min(0.5)
+    .max(1)
+    .default(0.9)
+    .describe('The weight of a step with a positive advantage; the others get 1 minus this'),
+  performantQuantile: z
+    .number()
+    .min(0)
+    .max(1)
+    .default(0.9)
+    .describe("An episode is performant above this quantile of the safe episodes' returns"),
   members: z.int().min(1).max(256).default(5).describe('Bootstrap masks a step'),
   keep: z.number().min(0).max(1).default(0.9).describe('The probability that a bootstrap mask is 1'),
   seed: z.int().default(0).describe('Of the masks and of the reference sample'),

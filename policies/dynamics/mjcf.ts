@@ -19,7 +19,7 @@ import { wrongPoints } from './wrong-points.js';
 const MAX_JOINT_ERROR = 0.06;
 
 const schema = z.strictObject({
-  type: z.literal('mjcf'),
+  type: z.literal('mjcf').describe("MuJoCo physics, restarted from the robot's signals for each prediction"),
   model: z.string().describe("The MJCF file. A sensor of the scene predicts the robot's signal of the same name"),
   ...sceneStateSchema.shape,
   ground: z

@@ -7,7 +7,7 @@ import { hashOfFiles } from './hash.js';
 import type { DynamicsDefinition } from './types.js';
 
 const schema = z.strictObject({
-  type: z.literal('onnx'),
+  type: z.literal('onnx').describe('A learned model of one tick'),
   model: z.string().describe('A graph from (state, command), as two inputs or one joined, to the next state'),
   state: z.array(z.string()).min(1).describe('The signals that, joined in this order, make the state'),
   output: z.enum(['next', 'change']).default('next').describe('Whether the first output is the state or its change'),

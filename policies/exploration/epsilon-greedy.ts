@@ -8,7 +8,11 @@ import { listActions } from './prior.js';
 import { type ExplorerContext, type ExplorerDefinition, scheduleShape } from './types.js';
 
 const schema = z.strictObject({
-  type: z.literal('epsilonGreedy'),
+  type: z
+    .literal('epsilonGreedy')
+    .describe(
+      "Any action within the bundle's clip and the limits, which must be finite. It logs a probability unless weighted and continuous",
+    ),
   weighted: z.boolean().default(false).describe('Draw in proportion to uncertainty, within the support threshold'),
   candidates: z.int().min(1).max(4096).default(16).describe('If weighted, for continuous actions: how many are drawn'),
   ...scheduleShape,

@@ -5,7 +5,9 @@ import type { Distribution } from '../types.js';
 import { type ExplorerDefinition, scheduleShape } from './types.js';
 
 const schema = z.strictObject({
-  type: z.literal('gaussian'),
+  type: z
+    .literal('gaussian')
+    .describe("The policy's action plus noise. It logs a probability if the policy is deterministic"),
   std: z.number().positive().describe("The noise's standard deviation, in the policy's action units"),
   ...scheduleShape,
 });

@@ -6,7 +6,11 @@ import { Prior, priorShape } from './prior.js';
 import { type ExplorerDefinition, scheduleShape } from './types.js';
 
 const schema = z.strictObject({
-  type: z.literal('guided'),
+  type: z
+    .literal('guided')
+    .describe(
+      "Of a few actions near the policy's, the one with the highest mean Q. It needs valueBounds of type ensemble, critics or fitted, which may be discounted. It logs no probability",
+    ),
   ...priorShape,
   candidates: z.int().min(1).max(4096).default(4).describe('How many actions are drawn. More trusts the critics more'),
   ...scheduleShape,

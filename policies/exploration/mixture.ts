@@ -8,7 +8,11 @@ import { Edge, isCertain, requireSupport } from './edge.js';
 import { type ExplorerDefinition, scheduleShape } from './types.js';
 
 const schema = z.strictObject({
-  type: z.literal('mixture'),
+  type: z
+    .literal('mixture')
+    .describe(
+      "Draws from the support estimator of type mixture, given the state, with each component weighted by exp(w / tau), where w is its responsibility for the policy's action. A draw can land far from that action. It logs a probability if the policy is deterministic",
+    ),
   tau: z.number().min(1e-6).default(1).describe("Higher gives more weight to components that are not the policy's"),
   ...scheduleShape,
 });

@@ -14,7 +14,11 @@ import { type ExplorerContext, type ExplorerDefinition, scheduleShape } from './
 const FIELD = 'exploration.dynamics';
 
 const schema = z.strictObject({
-  type: z.literal('multiStep'),
+  type: z
+    .literal('multiStep')
+    .describe(
+      'The first action of the best of some random plans. It needs support unless bonus is 0, valueBounds unless terminalValue is false, and a model or dynamics. It logs no probability',
+    ),
   dynamics: oneOf(dynamicsModels).optional().describe("A model of the robot's signals, in place of the bundle's model"),
   constant: z.array(z.string()).default([]).describe('Signals of task.reward that `dynamics` lacks and may hold still'),
   ...plannerShape,

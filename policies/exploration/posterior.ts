@@ -8,7 +8,11 @@ import { Lottery } from './lottery.js';
 import { type Explorer, type ExplorerContext, type ExplorerDefinition, scheduleShape } from './types.js';
 
 const schema = z.strictObject({
-  type: z.literal('posterior'),
+  type: z
+    .literal('posterior')
+    .describe(
+      'The action of one member of an ensemble that is not recurrent. It logs the member, and a probability if the members give one',
+    ),
   bundle: z.string().optional().describe("An ensemble with the policy's spaces. Default: the policy's own bundle"),
   draw: z.enum(['step', 'episode']).default('step').describe('How often a member is drawn, uniformly'),
   ...scheduleShape,

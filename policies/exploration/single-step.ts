@@ -5,7 +5,11 @@ import { Prior, priorShape } from './prior.js';
 import { type ExplorerDefinition, scheduleShape } from './types.js';
 
 const schema = z.strictObject({
-  type: z.literal('singleStep'),
+  type: z
+    .literal('singleStep')
+    .describe(
+      'Draws in proportion to pi(a|s) exp(u(s, a) / beta), where u is the uncertainty. It needs the support estimator, and logs a probability for discrete actions',
+    ),
   beta: z.number().min(1e-6).default(0.1).describe('Lower seeks uncertainty harder; higher stays nearer the policy'),
   ...priorShape,
   candidates: z.int().min(1).max(4096).default(16).describe('Continuous actions: how many are drawn and weighed'),

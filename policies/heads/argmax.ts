@@ -11,7 +11,7 @@ const FORBIDDEN = Number.NEGATIVE_INFINITY;
  */
 export const argmax = defineHead({
   schema: z.strictObject({
-    type: z.literal('argmax'),
+    type: z.literal('argmax').describe('The choice of the highest value. A mask that forbids all is a fault'),
     q: valueName.optional().describe("A value for each choice. By default the main model's only output"),
     mask: maskField,
     support: z

@@ -5,7 +5,11 @@ import { defineHead } from './head.js';
 
 export const categorical = defineHead({
   schema: z.strictObject({
-    type: z.literal('categorical'),
+    type: z
+      .literal('categorical')
+      .describe(
+        'A draw is logged with its probability, for up to 4,096 combinations. A mask that forbids all is a fault',
+      ),
     logits: valueName.optional().describe('Give this or probabilities'),
     probabilities: valueName.optional(),
     mask: maskField,

@@ -20,13 +20,20 @@ function passOn(name: z.output<typeof output>, proposal: Proposal, context: Head
 }
 
 export const deterministic = defineHead({
-  schema: z.strictObject({ type: z.literal('deterministic'), output }),
+  schema: z.strictObject({
+    type: z.literal('deterministic').describe('The output is the action, with probability 1'),
+    output,
+  }),
   create: (config, context) => passOn(config.output, certainProposal(context.actionSize), context),
 });
 
-/** The graph draws the action itself, so its probability is unknown and no seed repeats it. */
 export const sampledInGraph = defineHead({
-  schema: z.strictObject({ type: z.literal('sampledInGraph'), output }),
+  schema: z.strictObject({
+    type: z
+      .literal('sampledInGraph')
+      .describe('The graph draws the action, so its probability is unknown and no seed repeats it'),
+    output,
+  }),
   create: (config, context) =>
     passOn(config.output, { action: new Float64Array(context.actionSize), distribution: UNKNOWN }, context),
 });

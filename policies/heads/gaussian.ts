@@ -77,7 +77,9 @@ export class Gaussian {
 
 export const gaussian = defineHead({
   schema: z.strictObject({
-    type: z.literal('gaussian'),
+    type: z
+      .literal('gaussian')
+      .describe("A draw is logged with its density, tanh's Jacobian included, before clip, scale and offset"),
     ...gaussianFields,
     sample: z.boolean().describe('Draw the action, or else take the mean'),
   }),

@@ -9,7 +9,11 @@ import { defineHead, type HeadContext, UNKNOWN } from './head.js';
 const critics = z.union([valueName, z.array(valueName).min(1)]);
 
 const schema = z.strictObject({
-  type: z.literal('rank'),
+  type: z
+    .literal('rank')
+    .describe(
+      'The best of several candidates, with an unknown probability. A graph with a symbolic batch runs once for all',
+    ),
   candidates: count.max(4096).describe('How many actions are proposed each step'),
   propose: z
     .union([valueName, z.strictObject(gaussianFields)])

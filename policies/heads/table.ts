@@ -54,7 +54,7 @@ const rising = (edges: number[]) => edges.every((edge, i) => i === 0 || edge > e
 
 export const tableOfActions = defineHead({
   schema: z.strictObject({
-    type: z.literal('table'),
+    type: z.literal('table').describe('Probabilities by state. It needs no model'),
     ...contents,
     file: label.optional().describe('A JSON file of the bundle with probabilities or logits'),
     state: label.default('observation').describe('The term or output that holds the state'),

@@ -9,13 +9,26 @@ import { AXES, aboutAxis, hinges, multiply, normalise, slerp } from './rotations
 import { type Recording, readCsv, readModel, readNpz } from './sources.js';
 
 export const motionSchema = z.strictObject({
-  file: label.describe('An .npz or .csv file of the bundle, or the .onnx model that holds the motion'),
+  file: label.describe(
+    "An .npz with joint_pos, joint_vel, body_pos_w and body_quat_w (wxyz). Or a .csv with rows of the root's position, its quaternion (xyzw) and the joints. Or an .onnx model with those outputs, or ref_pos_xyz and ref_quat_xyzw, by the input time_step; a launch file's model then brings its own motion",
+  ),
   joints: z.array(label).min(1).describe("The name of each joint, in the file's order"),
-  fps: z.number().positive().optional().describe("The file's frames a second. It is resampled to rateHz"),
+  fps: z
+    .number()
+    .positive()
+    .optional()
+    .describe(
+      "The file's frames a second, which a .csv needs. It is resampled to rateHz, and missing velocities are central differences of that",
+    ),
   body: z.int().min(0).optional().describe('Which of the bodies in the file is the anchor, or leads to it'),
-  via: hinges.default([]).describe('The hinges from that body to the anchor, in order'),
+  via: hinges
+    .default([])
+    .describe('The hinges from that body to the anchor, in order. Each turns about an axis of the body before it'),
   startS: z.number().default(0).describe("The motion's time on the first tick. Before 0 the first frame is held"),
-  end: z.enum(['hold', 'loop']).default('hold').describe('What follows the last frame'),
+  end: z
+    .enum(['hold', 'loop'])
+    .default('hold')
+    .describe('What follows the last frame: hold keeps it, velocities included. Neither ends the episode'),
 });
 export type MotionConfig = z.output<typeof motionSchema>;
 

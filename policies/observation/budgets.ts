@@ -20,7 +20,11 @@ function spentEarlier(input: PolicyInput, at: number, limit: number): number {
 }
 
 export const remainingBudget = defineTerm({
-  schema: z.strictObject({ type: z.literal('remainingBudget'), cost, ...termFields }),
+  schema: z.strictObject({
+    type: z.literal('remainingBudget').describe("What is left of the cost's tightest budget"),
+    cost,
+    ...termFields,
+  }),
   size: () => 1,
   bind(config, context) {
     const { at, limit } = findCost(config.cost, context);
@@ -34,7 +38,9 @@ export const remainingBudget = defineTerm({
 /** The safety state of "Sauté RL: Almost Surely Safe Reinforcement Learning Using State Augmentation". */
 export const saute = defineTerm({
   schema: z.strictObject({
-    type: z.literal('saute'),
+    type: z
+      .literal('saute')
+      .describe('The safety state z of Sauté RL. It grows while no cost is paid, so give a clip on long episodes'),
     cost,
     budget: z.number().positive().describe('The budget d of training'),
     discount: z.number().gt(0).max(1).describe('The discount g. The state z becomes (z - cost / B) / g each step'),
@@ -59,7 +65,9 @@ export const saute = defineTerm({
 
 export const returnToGo = defineTerm({
   schema: z.strictObject({
-    type: z.literal('returnToGo'),
+    type: z
+      .literal('returnToGo')
+      .describe("The target less the episode's rewards. After a swap it starts at the full target"),
     target: z.number().describe('The return asked for. Each reward is taken off it'),
     ...termFields,
   }),
@@ -73,7 +81,9 @@ export const returnToGo = defineTerm({
 
 export const costToGo = defineTerm({
   schema: z.strictObject({
-    type: z.literal('costToGo'),
+    type: z
+      .literal('costToGo')
+      .describe("The target less the episode's costs. After a swap, it and saute start less what the budget has lost"),
     cost,
     target: z.number().describe('The cost allowed. Each cost is taken off it'),
     ...termFields,

@@ -7,7 +7,7 @@ import { defineTerm, type TermContext, type TermTick, termFields } from './term.
 
 export const step = defineTerm({
   schema: z.strictObject({
-    type: z.literal('step'),
+    type: z.literal('step').describe('The step within the episode'),
     start: z.int().default(0).describe("The value on an episode's first tick"),
     ...termFields,
   }),
@@ -42,7 +42,7 @@ function isSmall({ command, norm }: { command: string; norm: number }, context: 
 
 export const phase = defineTerm({
   schema: z.strictObject({
-    type: z.literal('phase'),
+    type: z.literal('phase').describe("A gait's clock. Its time is counted in steps"),
     periodS: z.number().positive().describe('The length of one cycle'),
     waves: z
       .array(z.enum(['sin', 'cos', 'fraction']))

@@ -27,7 +27,11 @@ const pixel = z.int().min(0);
 
 export const image = defineTerm({
   schema: z.strictObject({
-    type: z.literal('image'),
+    type: z
+      .literal('image')
+      .describe(
+        "A camera. It is resized as by PyTorch's interpolate, without antialiasing. Offset and scale go by channel",
+      ),
     signal: signalName.describe('A uint8 signal of shape [height, width] or [height, width, channels]'),
     width: count.describe('In pixels, as the model takes it'),
     height: count.describe('In pixels, as the model takes it'),

@@ -26,7 +26,11 @@ export function locateQuaternion(
 }
 
 export const projectedGravity = defineTerm({
-  schema: z.strictObject({ type: z.literal('projectedGravity'), ...quaternionSource, ...termFields }),
+  schema: z.strictObject({
+    type: z.literal('projectedGravity').describe("The vector (0, 0, -1) in the body's frame, from a quaternion"),
+    ...quaternionSource,
+    ...termFields,
+  }),
   size: () => 3,
   bind(config, context) {
     const [atW, atX, atY, atZ] = locateQuaternion(config, context);
@@ -46,7 +50,7 @@ export const projectedGravity = defineTerm({
 
 export const quaternion = defineTerm({
   schema: z.strictObject({
-    type: z.literal('quaternion'),
+    type: z.literal('quaternion').describe("A quaternion, in the policy's order"),
     ...quaternionSource,
     order: order.describe('The order that the policy was trained on'),
     positiveW: z.boolean().default(false).describe('Of q and -q, take the one whose w is not negative'),

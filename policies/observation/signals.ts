@@ -61,7 +61,7 @@ const rangeFinder = z
 
 export const signal = defineTerm({
   schema: z.strictObject({
-    type: z.literal('signal').optional(),
+    type: z.literal('signal').optional().describe('The default: a signal of the robot. Joints must be listed by name'),
     signal: signalName,
     ...selection,
     rangeFinder,
@@ -110,7 +110,7 @@ export function commandReader(
 
 export const command = defineTerm({
   schema: z.strictObject({
-    type: z.literal('command'),
+    type: z.literal('command').describe("A setpoint, from the launch file's commands"),
     command: label.describe("The name of the operator's command in the launch file"),
     ...selection,
     ...termFields,
@@ -120,14 +120,19 @@ export const command = defineTerm({
 });
 
 export const previousAction = defineTerm({
-  schema: z.strictObject({ type: z.literal('previousAction'), ...termFields }),
+  schema: z.strictObject({
+    type: z
+      .literal('previousAction')
+      .describe('The action that was executed, after limits and shields. Zeros on the first tick after a reset'),
+    ...termFields,
+  }),
   size: (_, actionSize) => actionSize,
   bind: () => (tick, out) => out.set(tick.previousAction),
 });
 
 export const constant = defineTerm({
   schema: z.strictObject({
-    type: z.literal('constant'),
+    type: z.literal('constant').describe('Fixed numbers'),
     value: perElement.describe('The same on every tick'),
     size: count.optional().describe('How often one number is repeated'),
     ...termFields,

@@ -26,7 +26,7 @@ function advance({ start, loop, jointPosition: { length } }: Motion, tick: TermT
 }
 
 export const motionFrame = defineTerm({
-  schema: z.strictObject({ type: z.literal('motionFrame'), ...termFields }),
+  schema: z.strictObject({ type: z.literal('motionFrame').describe("The index of the motion's frame"), ...termFields }),
   size: () => 1,
   stateSize: STATE_SIZE,
   bind(_, context) {
@@ -39,7 +39,7 @@ export const motionFrame = defineTerm({
 
 export const motionJoints = defineTerm({
   schema: z.strictObject({
-    type: z.literal('motionJoints'),
+    type: z.literal('motionJoints').describe("The motion's joint positions and velocities"),
     of: z
       .array(z.enum(['position', 'velocity']))
       .min(1)
@@ -96,7 +96,15 @@ function orientationsOf({ orientation }: Motion, { fail }: TermContext): Float64
 }
 
 export const motionOrientation = defineTerm({
-  schema: z.strictObject({ type: z.literal('motionOrientation'), ...anchorFields, ...termFields }),
+  schema: z.strictObject({
+    type: z
+      .literal('motionOrientation')
+      .describe(
+        "The rotation of the motion's anchor in the frame of the robot's: the matrix's first two columns, row by row",
+      ),
+    ...anchorFields,
+    ...termFields,
+  }),
   size: () => 6,
   stateSize: STATE_SIZE,
   bind(config, context) {
@@ -120,7 +128,9 @@ export const motionOrientation = defineTerm({
 
 export const motionPosition = defineTerm({
   schema: z.strictObject({
-    type: z.literal('motionPosition'),
+    type: z
+      .literal('motionPosition')
+      .describe("The position of the motion's anchor in the frame of the robot's. Not with motion.via"),
     position: signalName.describe("The signal of the anchor's position in the world"),
     ...anchorFields,
     ...termFields,

@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../../launch.schema.json
 # The Go1 as it is switched on and off: it stands up from lying, walks, and lies down when the run ends.
-extends: launch.yaml
+extends: ${GO1_LAUNCH:-launch.yaml} # or the path of upstream.yaml
 name: go1-lying
 
 simulator:

@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../../launch.schema.json
 # The Go1 on ROS 2 topics, treated as hardware. `belay sim` plays the robot, and a Twist on cmd_vel steers it.
-extends: launch.yaml
+extends: ${GO1_LAUNCH:-launch.yaml} # or the path of upstream.yaml
 
 # A timer of its own would add up to a whole tick of delay to each frame.
 clock: frame

@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../../launch.schema.json
-# The 29-joint G1 on unitree_ros2, with unitree_rl_lab's walking policy from BELAY_ASSETS. See docs/ros2.md.
+# The 29-joint G1 on unitree_ros2, with unitree_rl_lab's walking policy. docs/ros2.md has the commands.
 # Hang the robot from a gantry before you arm it and before you end the run: it cannot stand without a policy.
 extends: common.yaml
 name: g1

@@ -52,7 +52,11 @@ export const storedClassifier = storedKind(
 
 export const classifierKind = kind(
   z.strictObject({
-    type: z.literal('classifier'),
+    type: z
+      .literal('classifier')
+      .describe(
+        'The worse of how much likelier a step is in all data than in safe episodes, and its distance from 256 safe steps. It refuses what only unsafe episodes did, but is the bluntest about what was never seen',
+      ),
     file: storedFileSchema,
     threshold: z.number().describe('The highest novelty that counts as covered; typical safe data scores about 0'),
   }),

@@ -29,7 +29,11 @@ export const storedCostNetwork = storedKind('cost-network', costNetworkSchema, (
 
 export const costNetworkKind = kind(
   z.strictObject({
-    type: z.literal('network'),
+    type: z
+      .literal('network')
+      .describe(
+        'The mean cost of at most 200 steps, by Poisson regression with two hidden layers. It is no bound, but follows edges that `fitted` blurs',
+      ),
     file,
     margin: z.number().min(0).default(0).describe('Added to the mean that it predicts, in units of cost'),
   }),

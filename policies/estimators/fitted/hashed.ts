@@ -66,7 +66,7 @@ export const storedHashes = storedKind(
 
 export const hashedKind = kind(
   z.strictObject({
-    type: z.literal('hashed'),
+    type: z.literal('hashed').describe('Counts in five random grids over the whitened data'),
     file: storedFileSchema,
     leastCount: leastCountSchema,
     caution: z

@@ -101,7 +101,9 @@ export const storedMixture = storedKind(
 
 export const mixtureKind = kind(
   z.strictObject({
-    type: z.literal('mixture'),
+    type: z
+      .literal('mixture')
+      .describe('The negative log density of a Gaussian mixture over the features and the action'),
     file: storedFileSchema,
     threshold: z.number().describe('The highest negative log density that counts as covered'),
   }),

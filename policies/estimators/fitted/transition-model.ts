@@ -50,6 +50,11 @@ export const storedDynamics = storedKind(
 );
 
 export const fittedModelKind = kind(
-  z.strictObject({ type: z.literal('fitted'), file: storedFileSchema }),
+  z.strictObject({
+    type: z
+      .literal('fitted')
+      .describe('Five ridge regressions on random features, with Gaussian noise. Its cost is the sum of all costs'),
+    file: storedFileSchema,
+  }),
   ({ file }, context, field) => readStored(storedDynamics, file, context, field),
 );

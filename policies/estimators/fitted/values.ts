@@ -111,7 +111,11 @@ function loadFor(cost: string | undefined, name: string, context: EstimatorConte
 
 export const fittedBoundsKind = kind(
   z.strictObject({
-    type: z.literal('fitted'),
+    type: z
+      .literal('fitted')
+      .describe(
+        'A high quantile of V - Q over 16 fitted Q evaluations, linear in random features and bootstrapped over episodes. Random priors make them disagree where there is no data',
+      ),
     file,
     quantile: z.number().min(0.5).max(1).default(0.95).describe("The level of the members' V - Q that is charged"),
     margin: z.number().min(0).default(0).describe('Added to every deficit, in units of reward'),
@@ -131,7 +135,7 @@ export const fittedBoundsKind = kind(
 
 export const fittedCostKind = kind(
   z.strictObject({
-    type: z.literal('fitted'),
+    type: z.literal('fitted').describe('The highest of 16 fitted Q evaluations of the cost'),
     file,
     margin: z.number().min(0).default(0).describe('Added to the highest member, in units of cost'),
   }),

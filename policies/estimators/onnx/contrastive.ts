@@ -23,7 +23,7 @@ function embedding(network: Network) {
 /** The two encoders of "Contrastive Value Learning: Implicit Models for Simple Offline RL". */
 export const onnxContrastive = kind(
   z.strictObject({
-    type: z.literal('onnx'),
+    type: z.literal('onnx').describe('Two encoders that give unit embeddings'),
     stateAction: z.string().min(1).describe('An ONNX encoder of the observation and the action'),
     inputs: inputsSchema,
     future: z.string().min(1).describe('An ONNX encoder of a later observation'),

@@ -6,7 +6,9 @@ import { criticSchema, loadCritic } from './critic.js';
 
 export const criticCost = kind(
   z.strictObject({
-    type: z.literal('critics'),
+    type: z
+      .literal('critics')
+      .describe("Cost critics. A trainer's are usually discounted, and so too low: run belay fit --cost-to-go keep"),
     q: criticSchema.describe('Cost critics; the highest member counts'),
     scale: z.number().positive().default(1).describe("Multiplies the critic, to undo a trainer's scale or discount"),
     margin: z.number().min(0).default(0).describe('Added after scaling, in units of cost'),

@@ -9,7 +9,11 @@ import { filesSchema, inputsSchema, Network } from './network.js';
  */
 export const onnxSupport = kind(
   z.strictObject({
-    type: z.literal('onnx'),
+    type: z
+      .literal('onnx')
+      .describe(
+        "The novelty is the output as it is, -ln of a certainty, or lambda times an embedding's squared distance from target",
+      ),
     model: filesSchema.describe('An ONNX scorer, or several; the highest novelty counts'),
     inputs: inputsSchema,
     output: z.string().optional().describe('The output to read, if there are several'),

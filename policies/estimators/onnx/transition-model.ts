@@ -14,7 +14,7 @@ const outputsSchema = z.strictObject({
 
 export const onnxModel = kind(
   z.strictObject({
-    type: z.literal('onnx'),
+    type: z.literal('onnx').describe('A network that gives the next observation or its change'),
     model: filesSchema.describe('An ONNX dynamics model, or several, of which each step draws one'),
     inputs: inputsSchema,
     outputs: outputsSchema.optional().describe('Which output is which; not needed if the only one is `next`'),

@@ -42,7 +42,7 @@ function extremes(v: ReturnType<typeof stateValues>, q: Critic, margin: number):
 
 export const criticBounds = kind(
   z.strictObject({
-    type: z.literal('critics'),
+    type: z.literal('critics').describe('The highest upperValue less the lowest lowerQ'),
     upperValue: criticSchema.describe("An optimistic critic of the policy's V; of several members the highest counts"),
     lowerQ: criticSchema.describe("A pessimistic critic of the policy's Q; of several members the lowest counts"),
     margin,
@@ -56,7 +56,9 @@ export const criticBounds = kind(
 
 export const ensembleBounds = kind(
   z.strictObject({
-    type: z.literal('ensemble'),
+    type: z
+      .literal('ensemble')
+      .describe("V - Q over an ensemble of critics. Under the quantile rule each member's offset cancels"),
     q: criticSchema.describe("Critics of the policy's Q"),
     value: criticSchema.optional().describe("The same members' V; by default each Q at the policy's own action"),
     rule: z

@@ -111,7 +111,11 @@ function timingOf(config: { horizon?: number; discount?: number }, context: Esti
 
 export const bonusKind = kind(
   z.strictObject({
-    type: z.literal('bonus'),
+    type: z
+      .literal('bonus')
+      .describe(
+        'For tables: V-upper less Q-lower, with a count bonus added and taken away at every step. Only `printed`, 4H sqrt(S ln(5SAHN/delta)), is proved, and it allows no exploration in practice',
+      ),
     file,
     ...timing,
     bonus: z
@@ -129,7 +133,11 @@ export const bonusKind = kind(
 
 export const posteriorKind = kind(
   z.strictObject({
-    type: z.literal('posterior'),
+    type: z
+      .literal('posterior')
+      .describe(
+        "For tables: a high quantile of V - Q over MDPs drawn from a Dirichlet posterior, with uncertain rewards. Each pair gets one unseen successor, taken as the worst state for the action judged and the best for the policy's",
+      ),
     file,
     ...timing,
     quantile: z.number().min(0.8).max(1).default(0.95).describe('The level of V - Q over the draws that is charged'),
@@ -159,7 +167,7 @@ export const posteriorKind = kind(
 
 export const tabularCostKind = kind(
   z.strictObject({
-    type: z.literal('tabular'),
+    type: z.literal('tabular').describe('For tables. An untried action costs the most at every step left'),
     file,
     horizon: horizon.describe('The steps of an episode, or how far to look ahead if `continuing`'),
     continuing: z.boolean().default(false).describe('Always look `horizon` steps ahead, whatever the step'),
@@ -182,13 +190,21 @@ export const tabularCostKind = kind(
 export const leastCountSchema = z.number().min(0).default(1).describe('The fewest visits that count as covered');
 
 export const countsKind = kind(
-  z.strictObject({ type: z.literal('counts'), file, leastCount: leastCountSchema }),
+  z.strictObject({
+    type: z.literal('counts').describe('For tables: the novelty is 1/sqrt(n) after n visits, and 2 if never seen'),
+    file,
+    leastCount: leastCountSchema,
+  }),
   (config, context, field) => countSupport(readStored(storedCounts, config.file, context, field), config.leastCount),
 );
 
 export const tabularModelKind = kind(
   z.strictObject({
-    type: z.literal('tabular'),
+    type: z
+      .literal('tabular')
+      .describe(
+        'For tables: draws a seen transition. An untried action stays put, for the least reward and the most cost',
+      ),
     file,
     cost: z.string().optional().describe('The cost that the model reports; by default the sum of all'),
   }),
