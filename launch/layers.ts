@@ -137,7 +137,7 @@ export class Layers {
    */
   get beforeCalibration(): { file: string; changes: Tree } {
     const layers = this.#layers;
-    const calibrated = layers.findLastIndex((layer) => 'calibration' in layer.tree && 'extends' in layer.tree);
+    const calibrated = layers.findLastIndex((layer) => layer.tree.calibration && 'extends' in layer.tree);
     const base = Math.max(layers.indexOf(this.#top), calibrated + 1);
     const above = layers.slice(0, base).reduceRight<unknown>((tree, layer) => merge(tree, layer.tree), {});
     const { extends: _, calibration: __, ...changes } = above as Tree;

@@ -116,3 +116,11 @@ describe('a launch file', () => {
     expect([launch.config.adapter.apiToken, launch.resolved.adapter.apiToken]).toEqual(['hunter2', '[hidden]']);
   });
 });
+
+it.each([
+  ['a record', { policy: 'a', settings: 'b', shields: {} }, 'base.yaml'],
+  ['false', false, 'launch.yaml'],
+])('with %s as its calibration, a launch is calibrated again from the right file', async (_, calibration, file) => {
+  const launch = await load({ extends: 'base.yaml', calibration }, {}, { 'base.yaml': BASE });
+  expect(launch.beforeCalibration.file).toBe(join(launch.folder, file));
+});

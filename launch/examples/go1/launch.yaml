@@ -76,7 +76,7 @@ shields:
     horizon: 8
     policyHorizon: 30
     recoveryTicks: 5
-    maxModelError: 0.086
+    maxModelError: 0.092
     bounds:
       tilt: { of: estimated_tilt, max: 0.277 }
       height: { of: estimated_height, min: 0.225, max: 0.325 }
@@ -84,3 +84,17 @@ shields:
       speed: { of: norm(estimated_velocity), max: 1.51 }
       angularSpeed: { of: norm(gyro), max: 5.93 }
       jointSpeed: { of: norm(joint_vel), max: 30.3 }
+    terminalBounds:
+      tilt: { of: estimated_tilt, max: 0.148 }
+      height: { of: estimated_height, min: 0.248, max: 0.312 }
+      heightRate: { of: estimated_height_rate, min: -0.301, max: 0.237 }
+      speed: { of: norm(estimated_velocity), max: 1.28 }
+      angularSpeed: { of: norm(gyro), max: 3.07 }
+      jointSpeed: { of: norm(joint_vel), max: 18 }
+
+calibration:
+  policy: fb095565d1bcd9cc44de701316bf943d63c37c68ffcaec2b67fb82ca9ec3dc3f
+  backup: fb095565d1bcd9cc44de701316bf943d63c37c68ffcaec2b67fb82ca9ec3dc3f
+  settings: e8fb83d1381590b34cec65fe41ab800062200828463e2e4e0ade81a0199ca2ff
+  shields:
+    predictive: kept

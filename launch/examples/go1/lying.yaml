@@ -2,6 +2,7 @@
 # The Go1 as it is switched on and off: it stands up from lying, walks, and lies down when the run ends.
 extends: ${GO1_LAUNCH:-launch.yaml} # or the path of upstream.yaml
 name: go1-lying
+calibration: false # the shield's settings were tested under launch.yaml's limits, not these
 
 simulator:
   keyframe: pre_recovery

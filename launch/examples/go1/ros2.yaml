@@ -1,6 +1,7 @@
 # yaml-language-server: $schema=../../launch.schema.json
 # The Go1 on ROS 2 topics, treated as hardware. `belay sim` plays the robot, and a Twist on cmd_vel steers it.
 extends: ${GO1_LAUNCH:-launch.yaml} # or the path of upstream.yaml
+calibration: false # the shield's settings were tested under launch.yaml's limits, not these
 
 # A timer of its own would add up to a whole tick of delay to each frame.
 clock: frame
