@@ -41,10 +41,11 @@ const schema = z.strictObject({
   bounds: stateBoundsSchema
     .default({})
     .describe("Tighter bounds than limits.state, as a margin for the model's errors"),
-  terminalBounds: stateBoundsSchema
+  terminalBounds: z
+    .union([z.literal(false), stateBoundsSchema])
     .optional()
     .describe(
-      "States that the backup recovers from. The prediction of the policy's action ends once it is within them",
+      "States that the backup recovers from. The prediction of the policy's action ends within them. false keeps the whole horizon",
     ),
   recoveryTicks: z
     .int()
@@ -123,7 +124,7 @@ export const predictive: ShieldDefinition<typeof schema> = {
       const fix = `Run belay calibrate, or set limits.state or ${FIELD}.bounds`;
       throw new InputError('has no bounds to keep', { field: FIELD, fix });
     }
-    const terminal = new StateBounds(config.terminalBounds ?? {}, world, `${FIELD}.terminalBounds`);
+    const terminal = new StateBounds(config.terminalBounds || {}, world, `${FIELD}.terminalBounds`);
     const model = await openModel(config, context, [...margins.signals, ...terminal.signals, ...limits.state.signals]);
     const lookAhead = new LookAhead(model, world, limits, config.delayMs ?? 0);
     const modelError = new ModelError(model.error.places, world.rateHz);

@@ -5,7 +5,7 @@ import { liveExample } from './live-example.js';
 
 /** One prediction of 20 ticks at the scene's own step, all before the command, and with no time budget. */
 const fullModel = (stepMs) =>
-  ['horizon=20', 'policyHorizon=0', 'budgetMs=1000', `dynamics.stepMs=${stepMs}`].map(
+  ['horizon=20', 'policyHorizon=0', 'terminalBounds=false', 'budgetMs=1000', `dynamics.stepMs=${stepMs}`].map(
     (key) => `shields.predictive.${key}`,
   );
 

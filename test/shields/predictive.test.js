@@ -59,11 +59,12 @@ describe('the predictive shield', () => {
   it("ends the prediction of the policy's action within its terminal bounds, and only there", async () => {
     // A push from velocity 3 goes through the velocities 4, 3, 2 and 1, and breaks the bound at the last.
     const reasonAt = async (speed, source, more) => {
-      const terminalBounds = speed ? { slow: { of: 'pos[1]', max: speed } } : {};
+      const terminalBounds = speed ? { slow: { of: 'pos[1]', max: speed } } : false;
       return judge(await make({ terminalBounds, ...more }), at(0.01, 3), 1, source);
     };
     const refused = expect.stringMatching(/"wall"/);
     expect([await reasonAt(2), await reasonAt(1), await reasonAt(0)]).toEqual([undefined, refused, refused]);
+    expect(await reasonAt(2, 'baseline', { terminalBounds: {} })).toEqual(refused);
     expect(await reasonAt(2, 'explorer')).toEqual(refused);
     // Until the push lands the velocity is 3, which says nothing of it.
     expect(await reasonAt(3, 'baseline', { delayMs: 200 })).toEqual(refused);

@@ -4,7 +4,7 @@ import type { Sample, Snapshot, Source } from '#protocol';
 /** Later ones stand in for earlier ones. */
 export const SOURCE_LABELS = {
   explorer: 'Explorer',
-  baseline: 'Baseline',
+  baseline: 'Policy',
   repeat: 'Last command',
   backup: 'Backup',
   safe: 'Safe action',

@@ -63,11 +63,25 @@ shields:
     horizon: 8
     policyHorizon: 30
     recoveryTicks: 5
-    maxModelError: 0.032
+    maxModelError: 0.033
     bounds:
-      tilt: { of: estimated_tilt, max: 0.199 }
-      height: { of: estimated_height, min: 0.744, max: 0.805 }
-      heightRate: { of: estimated_height_rate, min: -0.381, max: 0.384 }
-      speed: { of: norm(estimated_velocity), max: 1.35 }
-      angularSpeed: { of: norm(imu_gyro), max: 2.38 }
-      jointSpeed: { of: norm(joint_vel), max: 13.1 }
+      tilt: { of: estimated_tilt, max: 0.188 }
+      height: { of: estimated_height, min: 0.747, max: 0.804 }
+      heightRate: { of: estimated_height_rate, min: -0.356, max: 0.359 }
+      speed: { of: norm(estimated_velocity), max: 1.27 }
+      angularSpeed: { of: norm(imu_gyro), max: 2.23 }
+      jointSpeed: { of: norm(joint_vel), max: 12.4 }
+    terminalBounds:
+      tilt: { of: estimated_tilt, max: 0.112 }
+      height: { of: estimated_height, min: 0.764, max: 0.797 }
+      heightRate: { of: estimated_height_rate, min: -0.164, max: 0.118 }
+      speed: { of: norm(estimated_velocity), max: 1.02 }
+      angularSpeed: { of: norm(imu_gyro), max: 1.13 }
+      jointSpeed: { of: norm(joint_vel), max: 6.76 }
+
+calibration:
+  policy: 09df6fe6088c83303af26a3c72b7c91e2ec7040f5b8aa6e623ce37d7c8b6727f
+  backup: 09df6fe6088c83303af26a3c72b7c91e2ec7040f5b8aa6e623ce37d7c8b6727f
+  settings: 104bf849eb06ede7fc40d6a51601a63f7ea56b3b8b8e746fc3dfa214ad021ce5
+  shields:
+    predictive: kept

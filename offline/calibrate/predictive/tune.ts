@@ -159,7 +159,7 @@ export class Tuner {
     // Another robot's sides may leave out its speeds, and so say too little of its state. Without the policy's own
     // prediction, nothing else would look ahead.
     const terminalBounds =
-      leggedModel(start) && start.policyHorizon > 0
+      leggedModel(start) && start.policyHorizon > 0 && start.terminalBounds !== false
         ? { ...start.terminalBounds, ...usualStates(this.sides, samples) }
         : start.terminalBounds;
     const around = (margin: number) => ({

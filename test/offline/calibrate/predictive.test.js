@@ -184,11 +184,14 @@ describe('a legged launch with neither position nor velocity', () => {
   });
 
   it('is calibrated with terminal bounds, which lie within its bounds and around its stance', async () => {
-    const flags = [...sets('calibrationConditions={plain: {}}', 'task.maxSteps=500'), '--falls', 0.9];
+    const flags = [...sets('calibrationConditions={plain: {}}', 'task.maxSteps=100', 'rateHz=10'), '--falls', 0.5];
     const { bounds, terminalBounds } = (await calibrate(launch, flags)).shields.predictive;
-    const heights = [bounds.height.min, terminalBounds.height.min, 0.495, terminalBounds.height.max, bounds.height.max];
+    const heights = [bounds.height.min, terminalBounds.height.min, terminalBounds.height.max, bounds.height.max];
     expect(heights).toEqual(heights.toSorted((a, b) => a - b));
+    for (const edge of heights.slice(1, 3)) expect(edge).toBeCloseTo(0.495, 2);
     expect(Object.keys(terminalBounds)).toEqual(Object.keys(bounds));
+    const without = await calibrate(launch, [...flags, ...sets('shields.predictive.terminalBounds=false')]);
+    expect(without.shields.predictive.terminalBounds).toBe(false);
   });
 
   it('fails its check with a signal from the wrong point, and is warned of a floor elsewhere', async () => {
