@@ -69,3 +69,17 @@ shields:
       speed: { of: norm(estimated_velocity), max: 1.97 }
       angularSpeed: { of: norm(gyro_pelvis), max: 6.66 }
       jointSpeed: { of: norm(joint_vel), max: 23.2 }
+    terminalBounds:
+      tilt: { of: estimated_tilt, max: 0.168 }
+      height: { of: estimated_height, min: 0.619, max: 0.685 }
+      heightRate: { of: estimated_height_rate, min: -0.423, max: 0.4 }
+      speed: { of: norm(estimated_velocity), max: 1.21 }
+      angularSpeed: { of: norm(gyro_pelvis), max: 2.25 }
+      jointSpeed: { of: norm(joint_vel), max: 11.1 }
+
+calibration:
+  policy: 88a0aafb43133a8631d565cf0b6c8516e4f290d7f95208a0c8fc3d380a046ca7
+  backup: 88a0aafb43133a8631d565cf0b6c8516e4f290d7f95208a0c8fc3d380a046ca7
+  settings: 21b6c95414ff774556f8c4d4380c2644329390d868d1bd5158bcfbcbfa3105b7
+  shields:
+    predictive: kept
