@@ -49,7 +49,7 @@ function claim(out: string): () => void {
 /** The hash that runs of this launch have in their logs. Undefined unless it is as `belay calibrate` left it. */
 async function calibratedHash(launch: Launch, bundles: Bundles, world: World): Promise<string | undefined> {
   const { policy, backup, settings } = launch.config.calibration || {};
-  if (policy !== bundles.main.hash || backup !== bundles.backup?.hash || settings !== launch.settingsHash) return;
+  if (policy !== bundles.main.hash || backup !== bundles.backup?.hash || !launch.hasSettings(settings)) return;
   const assembly = await assemble(launch.controllerSpec, bundles, launch.parts, world, new Memory());
   assembly.close();
   return assembly.deployment.hash;

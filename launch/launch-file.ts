@@ -18,6 +18,9 @@ import type { PredictiveConfig } from '../shields/predictive.js';
 import { Layers } from './layers.js';
 import { type LaunchConfig, launchSchema } from './schema.js';
 
+/** Calibration runs in lockstep, where these change nothing. */
+const TIME_LIMITS = ['deadlineMs', 'maxFrameAgeMs', 'commandValidMs', 'maxMisses', 'maxRepeats', 'lockstepTimeoutMs'];
+
 /** The command line's flags, for the library too. */
 export interface LaunchOptions {
   /** Changes to the file, each as `a.b=value`. */
@@ -118,11 +121,21 @@ export class Launch {
 
   /** Of the keys that a calibration depends on. It leaves out paths, so that it holds on another machine. */
   get settingsHash(): string {
+    return this.#hashWithout(TIME_LIMITS);
+  }
+
+  /** Whether a calibration's hash is of these settings. An earlier release's covers the time limits too. */
+  hasSettings(hash: string | undefined): boolean {
+    return hash === this.settingsHash || hash === this.#hashWithout([]);
+  }
+
+  #hashWithout(limitKeys: string[]): string {
     const { rateHz, task, shields, exploration } = this.config;
     const { type, epsilon, ...explorer } = (exploration || {}) as Record<string, unknown>;
     const numbers = Object.entries(explorer).filter(([, value]) => typeof value === 'number');
     // As they are written, since `fitLimits` may or may not have run.
-    const { urdf, ...limits } = (this.#layers.tree.limits ?? {}) as Record<string, unknown>;
+    const written = Object.entries(this.#layers.tree.limits ?? {});
+    const limits = Object.fromEntries(written.filter(([key]) => key !== 'urdf' && !limitKeys.includes(key)));
     const keys: unknown[] = [
       rateHz,
       task,
@@ -213,9 +226,7 @@ export class Launch {
       unshielded,
       eta: conservative?.eta,
       audit: exploration && conservative?.audit ? { windowSteps: conservative.windowSteps } : undefined,
-      calibration: calibration
-        ? { ...calibration, sameSettings: calibration.settings === this.settingsHash }
-        : undefined,
+      calibration: calibration ? { ...calibration, sameSettings: this.hasSettings(calibration.settings) } : undefined,
       onFault,
       ...supervisor,
     };

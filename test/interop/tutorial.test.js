@@ -25,12 +25,12 @@ test("the tutorial's commands, as the page has them, swap to a better policy wit
   expect(code, stdout + stderr).toBe(0);
 
   const numbers = (pattern) => [...stdout.matchAll(pattern)].map(([, number]) => Number(number));
-  expect(stdout.match(/^kept in the simulator/gm)).toHaveLength(2);
+  expect(stdout.match(/^kept in the simulator/gm)).toHaveLength(4);
   expect(stdout).toMatch(/^ACCEPT.*^second \w+ is active \(accept/ms);
   const [first, second] = numbers(/^return +mean (\S+)/gm).slice(-2);
   expect(second).toBeGreaterThan(2 * Math.abs(first));
-  // The third run is in real time, and so differs from one test to the next.
-  expect(numbers(/(\d+) of \d+ episodes over the budget/g).toSpliced(2, 1)).toEqual([0, 0, 0, 0]);
+  // The fourth run is in real time, and so differs from one test to the next.
+  expect(numbers(/(\d+) of \d+ episodes over the budget/g).toSpliced(3, 1)).toEqual([0, 0, 0, 0, 0]);
   expect(numbers(/explorer (\d+), baseline/g)[1]).toBeGreaterThan(100);
   expect(stdout).toMatch(/^stationary +yes/m);
 }, 600_000);

@@ -124,3 +124,13 @@ it.each([
   const launch = await load({ extends: 'base.yaml', calibration }, {}, { 'base.yaml': BASE });
   expect(launch.beforeCalibration.file).toBe(join(launch.folder, file));
 });
+
+it('stays calibrated when a time limit changes, and so does a record that was made with one', async () => {
+  const [plain, patient, slower] = await Promise.all(
+    [[], ['limits.maxMisses=9'], ['limits.rampS=1']].map((set) => load(BASE, { set })),
+  );
+  expect([patient, slower].map((launch) => launch.hasSettings(plain.settingsHash))).toEqual([true, false]);
+  // The hash of these settings with the time limit in it.
+  const recorded = '0d472cae98249caf2e13baf67ea3428b869fd4fb7d24bd4a70faa53f2c695db2';
+  expect([patient, plain].map((launch) => launch.hasSettings(recorded))).toEqual([true, false]);
+});

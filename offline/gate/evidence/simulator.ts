@@ -85,6 +85,7 @@ export const simulator: Evidence = {
       const interval = widened(sampled, check.errors[c], c, shielded);
       return shielded ? cappedByShield(context, interval, c, mine) : interval;
     });
+    const overBudget = shielded ? overdrawing(context, mine) : [];
     const how = shields.length > 0 ? `behind the shields (${shields.join(', ')})` : 'alone';
     return {
       intervals,
@@ -94,11 +95,14 @@ export const simulator: Evidence = {
       incumbentReturn: ownReturnOf(theirs),
       alarm: faulting(pair) ?? leaning(context, pair),
       sentence: `Over ${mine.length} episodes ${how}: ${words}.${shields.length > 0 ? ` ${backupsShare(pair)}` : ''}`,
-      note: [leansOn(check), ...(shielded ? overdrawing(context, mine) : [])].join(' '),
-      advice: narrowing(check, mine.length),
+      note: [leansOn(check), ...overBudget].join(' '),
+      advice: overBudget.length > 0 ? RECALIBRATE : narrowing(check, mine.length),
     };
   },
 };
+
+const RECALIBRATE =
+  'Run belay calibrate with --set policy=CANDIDATE, and record the incumbent under the launch that it writes, with --policy INCUMBENT.';
 
 /** The verdict is on the mean, which says too little where a shield is meant to hold every episode to the budget. */
 function overdrawing(context: Context, episodes: SimulatedEpisode[]): string[] {

@@ -69,6 +69,19 @@ describe('on a sled whose returns and costs are known in closed form', () => {
     expect(better.notes.join()).toMatch(/reproduces the 12 logged episodes of deployed exactly/);
   });
 
+  test('a candidate that the cost shield does not hold is sent to calibration, not to more episodes', async () => {
+    // A coasting sled keeps its speed. A push of 0.743 pays from the seventh step or the eighth, by its start.
+    const task = {
+      reward: 'joint_vel.x',
+      maxSteps: 10,
+      costs: { speed: { rule: 'joint_vel.x > 0.52', budget: { episode: 3.5 } } },
+    };
+    const data = [await record(launchOf({}, { task, shields: { cost: { reserve: { speed: 0 } } } }), 12)];
+    const { verdict, next, notes } = await judged(0.743, { data });
+    expect([verdict, next[0]]).toEqual(['inconclusive', expect.stringMatching(/^Run belay calibrate/)]);
+    expect(notes.join()).toMatch(/over budget in 1\d of 30 episodes/);
+  });
+
   test('one that is too heavy would pass an over-budget policy, and does not count', async () => {
     const report = await judged(1, { launch: launchOf({ massScale: 1.6 }) });
     expect([report.verdict, report.found('simulator').used]).toEqual(['inconclusive', false]);
