@@ -138,7 +138,10 @@ export async function askOperator(
       });
       if (timeoutMs === undefined) return;
       const giveUp = () => reject(new NoReplyError(`Belay at ${target} did not answer within ${timeoutMs} ms.`));
-      timer = setTimeout(giveUp, timeoutMs);
+      // From when the request is sent. If this process stalled before that, the timer would otherwise drop it unsent.
+      socket.once('connect', () => {
+        timer = setTimeout(giveUp, timeoutMs);
+      });
     });
   } finally {
     clearTimeout(timer);
