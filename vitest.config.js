@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs';
+import { dirname, join, relative, resolve } from 'node:path';
 import { defineConfig } from 'vitest/config';
 
 /** The timeouts only end a test that hangs. On a busy machine a sound one can take ten times its usual time. */
@@ -6,6 +8,22 @@ const shared = { testTimeout: 240_000, hookTimeout: 240_000, setupFiles: ['test/
 const warm = { ...shared, env: { BELAY_TEST_WARM: '1' } };
 /** A worker loads each module once, and not once for each file. So these tests must not use `vi.mock`. */
 const quick = { ...warm, isolate: false };
+
+const root = import.meta.dirname;
+/**
+ * `npm test` has just built the source, so its unit tests import that build, which Node loads by itself. Otherwise
+ * most modules are compiled again, and loaded in both forms. Any other run tests the source as it stands.
+ */
+const useBuild = {
+  name: 'use-build',
+  enforce: 'pre',
+  apply: () => process.env.npm_lifecycle_event === 'test',
+  resolveId(id, importer) {
+    if (!importer || !/^\..*\.js$/.test(id)) return undefined;
+    const built = join(root, 'dist', relative(root, resolve(dirname(importer), id)));
+    return existsSync(built) ? built : undefined;
+  },
+};
 
 /** Whole runs in real time, and long computations. */
 const SLOW = [
@@ -29,9 +47,11 @@ export default defineConfig({
     },
     projects: [
       {
+        plugins: [useBuild],
         test: {
           ...quick,
           name: 'unit',
+          server: { deps: { external: [/\/dist\//] } },
           include: ['test/**/*.test.js'],
           exclude: ['test/interop/**', 'test/ros2/**', 'test/shields/**', ...SLOW],
         },

@@ -74,8 +74,9 @@ delete process.env.BELAY_TEST_WARM;
  * commands before, unless it needs its own `env`. `startBelay(args).done` always has a new one.
  */
 export function belay(args, { cwd = root, env, input } = {}) {
-  // The demo's time limit counts from the start of its process.
-  if (!warm || env || args[0] === 'demo') return startBelay(args, { cwd, env, input }).done;
+  // A demo of no set length has a time limit, which counts from the start of its process.
+  const timed = args[0] === 'demo' && !args.includes('--episodes') && !args.includes('--steps');
+  if (!warm || env || timed) return startBelay(args, { cwd, env, input }).done;
   return runWarm(args, { cwd, env: { ...process.env, BELAY_ASSETS: assets }, input });
 }
 
@@ -86,13 +87,13 @@ export async function belayJson(args, { code = 0, ...options } = {}) {
   return JSON.parse(run.stdout);
 }
 
-/** Polls until `probe` gives something truthy, and returns that. */
+/** Polls until `probe` gives something truthy, and returns that. No fake clock moves the timeout. */
 export async function until(probe, what = probe.toString(), timeoutMs = 90_000) {
-  const endMs = performance.now() + timeoutMs;
+  const endS = process.uptime() + timeoutMs / 1000;
   for (;;) {
     const result = await probe();
     if (result) return result;
-    if (performance.now() > endMs) throw new Error(`Timed out waiting for ${what}`);
+    if (process.uptime() > endS) throw new Error(`Timed out waiting for ${what}`);
     await sleep(10);
   }
 }
