@@ -88,7 +88,7 @@ export function adapterContract(name, connect, { lockstep, resets, bounds }) {
     } else {
       it('leaves a robot that stops once commands cease', async () => {
         await moving([1, 1]);
-        adapter.send(command([1, 1], 1000));
+        adapter.send(command([1, 1], 200));
         await until(() => signalOf(adapter, 'joint_vel')[0] === 0);
         expect(signalOf(adapter, 'joint_vel')).toEqual([0, 0]);
       });

@@ -2,6 +2,7 @@
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { askOperator } from '../../runtime/operator/socket.js';
+import { STEADY } from '../clock.js';
 import { scratch, startBelay, until } from '../support.js';
 
 export const set = (changes) => Object.entries(changes).flatMap(([key, value]) => ['--set', `${key}=${value}`]);
@@ -47,3 +48,6 @@ export function operate(launch, args = [], options = {}) {
   const insist = (op) => whileAlive(run, async () => (await ask(op)).ok);
   return Object.assign(run, { ask, status, insist });
 }
+
+/** The same on a steady clock, on which no decision is late. */
+export const operateSteadily = (launch, args, env) => operate(launch, args, { env: { ...STEADY, ...env } });

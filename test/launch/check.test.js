@@ -7,11 +7,13 @@ import { slowRobotWarning } from '../../dist/launch/check-rate.js';
 import { checkStorage } from '../../dist/launch/check-storage.js';
 import { Launch } from '../../dist/launch/launch-file.js';
 import { BudgetStore } from '../../dist/runtime/budget-store.js';
+import { steadyClock } from '../clock.js';
 import { makeWorld } from '../shields/world.js';
 import { scratch } from '../support.js';
 import { cartBundle, cartLaunch, wiredRobot } from '../wired-robot.js';
 
 it("refuses in lockstep, and warns in real time, if the robot's rate is not the launch's", async () => {
+  steadyClock();
   const robot = await wiredRobot({ simulated: true });
   onTestFinished(robot.close);
   robot.frame.values[1] = Number.NaN;

@@ -1,7 +1,7 @@
 /** The logs of a real supervisor, ticked by hand, through export, report and ledger. */
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { openRecorder } from '../../dist/runtime/recorder/recorder.js';
 import { exportDataset } from '../../offline/datasets/export.js';
 import { readEpisodes } from '../../offline/datasets/read-episodes.js';
@@ -13,6 +13,8 @@ import { collect, makeHeader } from '../runtime/recorder/synthetic-run.js';
 import { belay, scratch } from '../support.js';
 
 const db = await (await DuckDBInstance.create()).connect();
+// One clock for the whole file, since some runs are recorded outside a test.
+beforeAll(() => void vi.useFakeTimers({ toFake: ['performance'] }));
 const TAKEOVER = { when: 'height > 0', command: { a: '-0.25', b: '0.25' } };
 
 /** Each step earns 1 and costs 1. A frame is `[its number, 0, the takeover button]`. Returns the run's memory. */
@@ -24,6 +26,7 @@ async function record(dir, runId, play, { memory = new Memory(), maxSteps = 6 } 
   const recorder = await openRecorder({ dir, keepFreeMb: 0 }, header);
   recorder.deploy(run.controller.deployment);
   Object.assign(run.recorder, { tick: (tick) => recorder.tick(tick), event: (event) => recorder.event(event) });
+  run.session.on('tick', () => vi.advanceTimersByTime(1));
   expect(run.arm()).toBeUndefined();
   play(run);
   run.session.stop('the test is over');

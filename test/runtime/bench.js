@@ -10,9 +10,10 @@ import { worldOf } from '../../runtime/world.js';
 import { limitsSchema } from '../../shields/limits-schema.js';
 import { Memory } from '../../shields/memory.js';
 import { shields as builtIn } from '../../shields/registry.js';
+import { fakeClock } from '../clock.js';
 import { bound, makePolicy, makeWorld } from '../shields/world.js';
 
-/** The robot's values are pos.b, pos.a, height and three of gyro. */
+/** The robot's values are pos.b, pos.a, height and three of gyro. No time passes but by `vi.advanceTimersByTime`. */
 export async function bench({
   act = () => [1, -1],
   main,
@@ -28,6 +29,7 @@ export async function bench({
   memory = new Memory(),
   ...more
 } = {}) {
+  fakeClock();
   const robot = { ...makeWorld({ simulated: false }).robot, ...shape };
   const sent = [];
   const commandsSent = [];

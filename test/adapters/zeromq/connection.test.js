@@ -1,12 +1,15 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Dealer, Router } from 'zeromq';
+import { ServedSimulator } from '../../../adapters/served-simulator.js';
 import { zeromq } from '../../../adapters/zeromq/index.js';
 import { InputError, RunError } from '../../../input/errors.js';
+import { fakeClock } from '../../clock.js';
 import { freePort, scratch, until } from '../../support.js';
 import { adapterContext, command, serveSlider, signalOf, slider } from '../fixtures.js';
+import { opening } from './opening.js';
 
 const message = (type, fields) => JSON.stringify({ type, version: 1, ...fields });
 const frame = (sequence, x, more) =>
@@ -46,9 +49,10 @@ async function scriptedRobot(settings, greeting = [message('welcome', WELCOME), 
 }
 
 /** An adapter on a scripted robot. `seen` is every value that reached the loop. */
-async function scripted(more) {
-  const settings = await newSettings({ maxDelayMs: 60_000, ...more });
-  const robot = await scriptedRobot(settings);
+async function scripted(more, robotAt) {
+  fakeClock();
+  const settings = await newSettings(more);
+  const robot = await scriptedRobot({ ...settings, ...robotAt });
   const adapter = await open(settings);
   const seen = [];
   adapter.onFrame = () => seen.push(adapter.frame.values[0]);
@@ -88,19 +92,27 @@ describe('bad frames', () => {
 
   it('include one that was held up on the way, in real time', async () => {
     const { robot, adapter, seen } = await scripted({ maxDelayMs: 100 });
-    await sleep(150);
-    robot.say(frame(2, -1, { clockMs: 20 }));
-    await until(() => adapter.counters().late === 1);
-    expect(seen).toEqual([]);
+    // In this second the two clocks may have drifted apart by 1 ms.
+    vi.advanceTimersByTime(1000);
+    robot.say(frame(2, -1, { clockMs: 898 }));
+    await until(() => adapter.counters().late + seen.length === 1);
+    robot.say(frame(3, 3, { clockMs: 899 }));
+    await until(() => adapter.counters().late + seen.length === 2);
+    expect(seen).toEqual([3]);
   });
 });
 
 describe('a backlog', () => {
   it('yields its newest frame and the end of the episode that it held', async () => {
-    const { robot, adapter, seen } = await scripted();
+    // Between inproc sockets a message has arrived once it is sent, so all of these wait when the adapter next reads.
+    const endpoint = 'inproc://backlog';
+    const { connect } = Dealer.prototype;
+    const redirected = vi.spyOn(Dealer.prototype, 'connect').mockImplementation(function () {
+      connect.call(this, endpoint);
+    });
+    onTestFinished(() => redirected.mockRestore());
+    const { robot, adapter, seen } = await scripted({}, { endpoint });
     for (let i = 2; i <= 20; i++) robot.say(frame(i, i, { terminated: i === 10 }));
-    // Block this thread, as a slow tick would, while ZeroMQ's own threads deliver.
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 500);
     await until(() => seen.includes(20));
     expect(seen).toEqual([20]);
     expect(adapter.counters().superseded).toBe(18);
@@ -110,11 +122,13 @@ describe('a backlog', () => {
 
 describe('starting', () => {
   it('waits for a robot that starts later', async () => {
+    fakeClock();
     const settings = await newSettings();
-    const opening = open(settings);
-    await sleep(300);
+    const context = adapterContext();
+    const opened = open(settings, context);
+    await until(() => vi.advanceTimersByTime(250) && context.lines.length > 0);
     await serve(settings);
-    expect((await opening).robot.name).toBe('slider');
+    expect([(await opened).robot.name, context.lines]).toEqual(['slider', [expect.stringMatching(/^Waiting for/)]]);
   });
 
   it('still accepts adapter.libzmq', async () => {
@@ -123,7 +137,7 @@ describe('starting', () => {
 
   it('gives up on no robot, and at once when interrupted', async () => {
     const settings = await newSettings();
-    await expect(open({ ...settings, connectTimeoutMs: 50 })).rejects.toThrow(/nothing answered within 50 ms/);
+    expect(await (await opening(settings)).failure()).toMatch(/nothing answered within 500 ms/);
     await expect(open(settings, { abort: AbortSignal.abort() })).rejects.toThrow(/Interrupted/);
   });
 
@@ -135,6 +149,16 @@ describe('starting', () => {
     const settings = await newSettings();
     await scriptedRobot(settings, [greeting]);
     await expect(open(settings)).rejects.toThrow(cause);
+  });
+
+  it('waits on while the robot says to try again, and then fails with its reason', async () => {
+    const settings = await newSettings();
+    const refusal = message('refusal', { reason: 'another controller is driving it', retry: true });
+    await scriptedRobot(settings, [refusal, 'junk']);
+    const { lines, failure } = await opening(settings);
+    // The warning about the junk shows that the refusal has been read.
+    await until(() => lines.length > 0);
+    expect(await failure()).toMatch(/refused: another controller is driving it/);
   });
 
   it('is refused in lockstep at another rate than the robot steps at', async () => {
@@ -156,7 +180,7 @@ describe('an ipc endpoint', () => {
     const settings = { type: 'zeromq', endpoint: `ipc://@belay-test-${process.pid}` };
     await scriptedRobot(settings);
     const resolvePath = (path) => join(scratch(), path);
-    expect((await open({ ...settings, connectTimeoutMs: 5000 }, { resolvePath })).robot.name).toBe('bare');
+    expect((await open(settings, { resolvePath })).robot.name).toBe('bare');
   });
 
   it("is not served in place of a file or of a live robot's socket, but of a dead one's", async () => {
@@ -205,17 +229,47 @@ describe('a robot that restarts', () => {
 });
 
 describe('the served robot', () => {
+  /** A new peer's hello, and the robot's answer. */
+  async function greet({ endpoint }) {
+    const socket = new Dealer({ linger: 0 });
+    onTestFinished(() => socket.close());
+    socket.connect(endpoint);
+    await socket.send(message('hello', { mode: 'realtime', encoding: 'json', rateHz: 50 }));
+    return JSON.parse(await socket.receive());
+  }
+  const TAKEN = { type: 'refusal', reason: 'another controller is driving it', retry: true };
+
+  it('takes another controller once the first has been silent for a second', async () => {
+    fakeClock();
+    const settings = await newSettings();
+    await serve(settings);
+    await greet(settings);
+    vi.advanceTimersByTime(999);
+    expect(await greet(settings)).toMatchObject(TAKEN);
+    vi.advanceTimersByTime(1);
+    expect(await greet(settings)).toMatchObject({ type: 'welcome' });
+  });
+
   it('has one controller at a time, and lets `belay check` look without taking over', async () => {
+    fakeClock();
     const settings = await newSettings();
     const { simulator } = await serve(settings);
     const first = await open(settings);
-    await expect(open({ ...settings, connectTimeoutMs: 1500 })).rejects.toThrow(/another controller is driving it/);
+    expect(await greet(settings)).toMatchObject(TAKEN);
     const observer = await open(settings, { dryRun: true });
     observer.reset(9);
     await until(() => first.send(command([1, 0])) ?? observer.send(command([0, 3])) ?? observer.frame.values[2] === 1);
     expect(simulator.state[1]).toBe(0);
     await first.close();
     expect((await open(settings)).robot.name).toBe('slider');
+  });
+
+  it('follows a command for as long as it is valid, and no longer', () => {
+    fakeClock();
+    const simulator = slider();
+    const served = new ServedSimulator(simulator);
+    served.command(command([1, 1], 100));
+    expect([100, 101].map((nowMs) => served.tick(nowMs) ?? simulator.state[2])).toEqual([1, 0]);
   });
 
   it('obeys no command that is stale, repeated, broken or from a stranger', async () => {

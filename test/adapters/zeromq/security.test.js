@@ -5,8 +5,9 @@ import { Dealer } from 'zeromq';
 import { checkEndpoint } from '../../../adapters/zeromq/endpoint.js';
 import { zeromq } from '../../../adapters/zeromq/index.js';
 import { keyBytes, readKeys, writeKeys } from '../../../adapters/zeromq/keys.js';
-import { belay, belayJson, freePort, scratch } from '../../support.js';
+import { belay, belayJson, freePort, scratch, until } from '../../support.js';
 import { adapterContext, serveSlider } from '../fixtures.js';
+import { eventsOf, opening } from './opening.js';
 
 const parse = (settings) => zeromq.schema.parse({ type: 'zeromq', ...settings });
 
@@ -99,6 +100,13 @@ describe('a robot with keys', () => {
     return { settings, lines: context.lines };
   }
 
+  /** Why Belay does not open, once the robot has turned its socket away. */
+  async function refusalOf(settings) {
+    const { events, failure } = await opening(settings);
+    await until(() => events.some((name) => name.startsWith('handshake')));
+    return failure();
+  }
+
   it('is driven with the right key', async () => {
     const { settings } = await guardedRobot();
     const adapter = await zeromq.open(parse(settings), adapterContext());
@@ -113,27 +121,27 @@ describe('a robot with keys', () => {
     const { peerKey, publicKey, secretKey } = readKeys(other, 'belay', adapterContext().log);
     const wrong = { curveServerKey: peerKey, curvePublicKey: publicKey, curveSecretKey: secretKey };
     const heard = [{}, wrong].map(async (options) => {
-      const socket = new Dealer({ linger: 0, receiveTimeout: 1500, ...options });
+      const socket = new Dealer({ linger: 0, ...options });
+      const events = eventsOf(socket);
       onTestFinished(() => socket.close());
       socket.connect(settings.endpoint);
       await socket.send(JSON.stringify({ type: 'hello', version: 1, mode: 'realtime', encoding: 'json', rateHz: 50 }));
-      await expect(socket.receive()).rejects.toMatchObject({ code: 'EAGAIN' });
+      await until(() => events.includes('disconnect') || socket.readable);
+      expect([events.includes('handshake'), socket.readable]).toEqual([false, false]);
     });
-    const opened = zeromq.open(parse({ ...settings, keys: other, connectTimeoutMs: 1500 }), adapterContext());
-    await Promise.all([...heard, expect(opened).rejects.toThrow(/both ends need matching keys/)]);
+    await Promise.all(heard);
+    expect(await refusalOf({ ...settings, keys: other })).toMatch(/both ends need matching keys/);
     expect(lines).toEqual([]);
   });
 
   it('is said to want keys, to a Belay that has none', async () => {
     const { settings } = await guardedRobot();
-    const opened = zeromq.open(parse({ endpoint: settings.endpoint, connectTimeoutMs: 1000 }), adapterContext());
-    await expect(opened).rejects.toThrow(/both ends need matching keys/);
+    expect(await refusalOf({ ...settings, keys: undefined })).toMatch(/both ends need matching keys/);
   });
 
   it('is not mistaken for the one whose key Belay holds', async () => {
     const { settings } = await guardedRobot();
     copyFileSync(join(newKeys(), 'robot.key'), join(settings.keys, 'robot.key'));
-    const opened = zeromq.open(parse({ ...settings, connectTimeoutMs: 1000 }), adapterContext());
-    await expect(opened).rejects.toThrow(/No robot to drive/);
+    expect(await refusalOf(settings)).toMatch(/No robot to drive/);
   });
 });

@@ -20,15 +20,22 @@ async function router(endpoint, options) {
   return socket;
 }
 
-/** A libzmq ROUTER behind a TCP relay. After `cut`, the connections so far stay open and carry nothing. */
-async function routerBehindRelay() {
+/**
+ * A libzmq ROUTER behind a TCP relay. After `cut`, the connections so far stay open and carry nothing. `pongs` counts
+ * the pings that were answered to it.
+ */
+async function routerBehindRelay(options) {
   const port = await freePort();
-  await router(`tcp://127.0.0.1:${port}`);
+  await router(`tcp://127.0.0.1:${port}`, options);
+  let heard = '';
   const sockets = [];
   const server = createServer((near) => {
     const far = connect(port, '127.0.0.1');
     for (const socket of [near, far]) sockets.push(socket.on('error', () => {}));
     near.pipe(far).pipe(near);
+    near.on('data', (bytes) => {
+      heard += bytes.toString('latin1');
+    });
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => {
@@ -38,7 +45,7 @@ async function routerBehindRelay() {
   const cut = () => {
     for (const socket of sockets) socket.unpipe().pause();
   };
-  return { cut, endpoint: `tcp://127.0.0.1:${server.address().port}` };
+  return { cut, pongs: () => heard.split('PONG').length - 1, endpoint: `tcp://127.0.0.1:${server.address().port}` };
 }
 
 async function connected(endpoint) {
@@ -74,7 +81,7 @@ describe("Belay's socket", () => {
 
   it('delivers its last message when it closes on frames that it has not read', async () => {
     const endpoint = await tcp();
-    const robot = await router(endpoint, { receiveTimeout: 5000 });
+    const robot = await router(endpoint);
     const { connection } = await connected(endpoint);
     connection.send('hello');
     const [id] = await robot.receive();
@@ -86,13 +93,14 @@ describe("Belay's socket", () => {
   });
 
   it('stays connected to a quiet robot that pings, and leaves one that answers no ping', async () => {
-    const endpoint = await tcp();
-    await router(endpoint, { heartbeatInterval: 200, heartbeatTimeout: 1500 });
+    const pinging = await routerBehindRelay({ heartbeatInterval: 200, heartbeatTimeout: 60_000 });
     const dead = await routerBehindRelay();
-    const [quiet, forsaken] = [await connected(endpoint), await connected(dead.endpoint)];
+    const [quiet, forsaken] = [await connected(pinging.endpoint), await connected(dead.endpoint)];
     dead.cut();
+    // libzmq keeps this time itself. The quiet connection is the older, so its time is up too.
     await until(() => forsaken.events.length >= 3);
-    await sleep(500);
+    const pongs = pinging.pongs();
+    await until(() => pinging.pongs() > pongs);
     expect(forsaken.events.slice(0, 3)).toEqual(['ready', 'lost', 'ready']);
     expect(quiet.events).toEqual(['ready']);
   });

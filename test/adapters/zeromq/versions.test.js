@@ -4,6 +4,7 @@ import { Dealer, Router } from 'zeromq';
 import { createFrame } from '../../../adapters/frame.js';
 import { zeromq } from '../../../adapters/zeromq/index.js';
 import { InputError } from '../../../input/errors.js';
+import { fakeClock } from '../../clock.js';
 import { freePort, until } from '../../support.js';
 import { adapterContext, command, gains, slider } from '../fixtures.js';
 
@@ -42,6 +43,7 @@ async function serve(settings, action) {
 
 describe.each(['binary', 'json'])('version 2 in %s', (encoding) => {
   async function connected(action) {
+    fakeClock();
     const settings = await newSettings({ encoding });
     const served = await serve(settings, action);
     const adapter = await open(settings);
@@ -84,14 +86,15 @@ describe.each(['binary', 'json'])('version 2 in %s', (encoding) => {
     const { served, adapter, send, appliedAfter } = await connected({ gains: 'required' });
     expect(adapter.frame.appliedTick).toBe(-1);
     adapter.send({ ...command([1, 2], 60_000), tick: 0 });
-    adapter.send({ ...command([1, 2], 1e-6), gains: STIFF, tick: 1 });
-    await send({ gains: STIFF, tick: 2 });
+    // Each command is stamped with the frame's time, so it arrives 10 ms old.
+    vi.advanceTimersByTime(10);
+    adapter.send({ ...command([1, 2], 9.99), gains: STIFF, tick: 1 });
+    await send({ gains: STIFF, tick: 2, validMs: 10 });
+    vi.advanceTimersByTime(10);
     expect([served.commands.map(({ tick }) => tick), await appliedAfter()]).toEqual([[2], 2]);
 
-    await send({ gains: STIFF, tick: 3, validMs: 30_000 });
-    const now = performance.now.bind(performance);
-    const later = vi.spyOn(performance, 'now').mockImplementation(() => now() + 30_000);
-    onTestFinished(() => later.mockRestore());
+    await send({ gains: STIFF, tick: 3, validMs: 10 });
+    vi.advanceTimersByTime(11);
     expect(await appliedAfter()).toBe(2);
 
     await send({ gains: STIFF, tick: 4 });

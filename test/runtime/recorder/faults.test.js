@@ -1,8 +1,10 @@
 import { readdirSync, readFileSync, renameSync, rmSync, statfsSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setEnvironmentData } from 'node:worker_threads';
 import { afterAll, beforeAll, beforeEach, expect, test, vi } from 'vitest';
-import { belayJson, root, scratch, start, until } from '../../support.js';
+import { exportDataset } from '../../../offline/datasets/export.js';
+import { fakeClock } from '../../clock.js';
+import { root, scratch, start, until } from '../../support.js';
 import { makeHeader, readAll, SyntheticRun } from './synthetic-run.js';
 
 const control = join(scratch(), 'disk');
@@ -15,10 +17,20 @@ beforeAll(() => {
   vi.stubEnv('NODE_OPTIONS', `--require=${JSON.stringify(join(root, 'test/runtime/recorder/faulty-disk.cjs'))}`);
   vi.stubEnv('BELAY_TEST_DISK', control);
 });
-beforeEach(() => disk(''));
-afterAll(() => vi.unstubAllEnvs());
+/** See faulty-disk.cjs. */
+const [NOW_MS, READINGS, HANGS] = [0, 1, 2];
+let shared;
+beforeEach(() => {
+  disk('');
+  shared = new Int32Array(new SharedArrayBuffer(12)).fill(-1, NOW_MS, NOW_MS + 1);
+  setEnvironmentData('disk', shared);
+  // The watch for a hung writer runs only when a test lets time pass.
+  fakeClock('setInterval');
+});
+afterAll(() => setEnvironmentData('disk', undefined));
 
 const bytesIn = (path) => readdirSync(path).reduce((sum, name) => sum + statSync(join(path, name)).size, 0);
+const exported = (dir) => exportDataset(dir, { format: 'dsrl', out: join(scratch(), 'data.hdf5') });
 const written = (run) => until(async () => (await readAll(run.recorder.path)).ticks.length === run.ticks, 'a flush');
 
 /** Every tick is in the log once and in order, or is counted by the gap that stands in its place. */
@@ -43,6 +55,13 @@ test.each([
   await written(run);
   disk(fault);
   run.play(9);
+  if (fault === 'hang') {
+    await until(() => shared[HANGS]);
+    // The watch's first round sees the last beat.
+    vi.advanceTimersByTime(50 + 1499);
+    expect(run.recorder.failure).toBeUndefined();
+    vi.advanceTimersByTime(1);
+  }
   expect(await until(() => run.recorder.failure)).toMatch(reason);
   run.event('mode', { mode: 'fault' });
   run.play(9);
@@ -76,13 +95,16 @@ test('closing replaces a dead writer, and says so if that fails too', async () =
 });
 
 test('a slow disk costs a lockstep run only time', async () => {
-  disk('slow');
+  disk('hang');
   const run = await SyntheticRun.open({ dir: scratch(), bufferMb: 0.5 });
   let waits = 0;
   for (let i = 0; i < 50; i++) {
     run.play(9);
-    waits += run.recorder.congested;
+    if (!run.recorder.congested) continue;
+    waits++;
+    disk('');
     await run.pace();
+    disk('hang');
   }
   disk('');
   const log = await readAll(await run.close());
@@ -91,7 +113,7 @@ test('a slow disk costs a lockstep run only time', async () => {
 });
 
 test('a run that cannot wait loses ticks but no event, is told, and the log counts them', async () => {
-  disk('slow');
+  disk('hang');
   const run = await SyntheticRun.open({ dir: scratch(), bufferMb: 0.1 });
   for (let i = 0; i < 100; i++) run.play(9);
   expect(run.recorder.failure).toMatch(/too slow/);
@@ -118,13 +140,12 @@ test('a quota faults the run before anything is lost, then stops ticks, and dele
   const alarmTick = run.ticks;
   expect(run.recorder.failure).toMatch(/quota of 0.5 MB/);
   run.event('mode', { mode: 'fault' });
-  const idling = setInterval(() => {
-    for (let i = 0; i < 20; i++) run.idle('safe');
-  }, 5);
-  await until(async () => bytesIn(run.recorder.path) > 0.295e6, 'the quota to fill');
-  await sleep(100);
+  const idle = (ticks) => {
+    for (let i = 0; i < ticks; i++) run.idle('safe');
+  };
+  await until(() => idle(40) ?? bytesIn(run.recorder.path) > 0.295e6, 'the quota to fill');
+  idle(400);
   await expect(run.recorder.recover()).rejects.toThrow(/quota/);
-  clearInterval(idling);
   await expect(SyntheticRun.open(recording, { runId: 'next' })).rejects.toThrow(/Cannot record: .*quota/);
   expect(bytesIn(run.recorder.path)).toBeLessThan(0.33e6);
   expect(readFileSync(join(dir, 'old/old_0000.mcap'), 'utf8')).toBe(old);
@@ -160,14 +181,33 @@ function startRecording(recording) {
   return Object.assign(child, { last: () => child.stdout.trim().split('\n').at(-1) });
 }
 
-test('after kill -9 the log exports, short of less than a second, and says that it breaks off', async () => {
+test('by default a tick waits 200 ms for the file', async () => {
+  shared[NOW_MS] = 0;
+  const run = await SyntheticRun.open({ dir: scratch() });
+  async function writtenBy(nowMs) {
+    shared[NOW_MS] = nowMs;
+    // One round of writing reads the clock three times at most.
+    const readings = Atomics.load(shared, READINGS);
+    await until(() => shared[READINGS] > readings + 4);
+    return (await readAll(run.recorder.path)).ticks.length;
+  }
+  await writtenBy(0);
+  run.play(9);
+  expect([await writtenBy(199), await writtenBy(200)]).toEqual([0, 10]);
+  await run.close();
+});
+
+test('after kill -9 the log exports all that was written, and says that it breaks off', async () => {
   const dir = scratch();
   const child = startRecording({ dir });
-  await until(async () => child.last() > 75 && (await readAll(dir)).ticks.length);
+  const seen = await until(async () => {
+    const ticks = child.last() && (await readAll(dir)).ticks.length;
+    return ticks > 10 && ticks;
+  });
   child.child.kill('SIGKILL');
   await child.done;
-  const { transitions, warnings } = await belayJson(['export', dir, '--out', join(scratch(), 'data.hdf5')]);
-  expect(child.last() - transitions).toBeLessThan(50);
+  const { transitions, warnings } = await exported(dir);
+  expect(transitions).toBeGreaterThanOrEqual(seen - 1);
   expect(warnings).toEqual([expect.stringMatching(/the log breaks off/)]);
 });
 
@@ -186,7 +226,7 @@ test('a run that is killed before its first write leaves a log that says so', as
   const next = await SyntheticRun.open({ dir }, { runId: 'run-b' });
   next.play(9);
   await next.close();
-  const { transitions, warnings } = await belayJson(['export', dir, '--out', join(scratch(), 'data.hdf5')]);
+  const { transitions, warnings } = await exported(dir);
   expect([transitions, warnings]).toEqual([9, [expect.stringMatching(/run-a has a gap before tick 0/)]]);
 });
 
@@ -204,14 +244,19 @@ test.each(['full', 'die', 'die-after'])('"%s" at the very first write costs noth
 });
 
 test('a process that was suspended does not take its writer for hung', async () => {
-  const dir = scratch();
-  const child = startRecording({ dir, stallMs: 1000 });
-  await until(async () => child.last() && (await readAll(dir)).ticks.length);
-  child.child.kill('SIGSTOP');
-  await sleep(1500);
-  const before = Number(child.last());
-  child.child.kill('SIGCONT');
-  await until(() => !(child.last() < before + 10));
-  child.child.kill('SIGKILL');
-  expect(child.stdout).toMatch(/^[\d\n]+$/);
+  disk('hang');
+  const run = await SyntheticRun.open({ dir: scratch(), stallMs: 1000 });
+  run.play(9);
+  await until(() => shared[HANGS]);
+  vi.advanceTimersByTime(100);
+  // It wakes an hour later, with one round of the watch due and no beat from the writer yet.
+  const later = [performance, Date].map((clock) => {
+    const nowMs = clock.now() + 3.6e6;
+    return vi.spyOn(clock, 'now').mockReturnValue(nowMs);
+  });
+  vi.advanceTimersByTime(50);
+  for (const spy of later) spy.mockRestore();
+  expect(run.recorder.failure).toBeUndefined();
+  disk('');
+  expectAccounted(await readAll(await run.close()), 10);
 });

@@ -4,10 +4,13 @@
  * `full` (a write is torn, then fails with ENOSPC), `slow` (0.15 s a write), `hang` (until the word changes),
  * `die` (the thread exits before a write, and notes when in a file beside that one) or `die-after` (just after one).
  * Anything else, or no file, is a sound disk.
+ *
+ * A test in the same process may share three numbers as the environment data `disk`: the time that the thread's clock
+ * shows unless it is negative, how often the thread has read that, and whether a write hangs.
  */
 const fs = require('node:fs');
 const { syncBuiltinESMExports } = require('node:module');
-const { workerData } = require('node:worker_threads');
+const { getEnvironmentData, workerData } = require('node:worker_threads');
 
 if (workerData?.ring && workerData.folder) {
   const { writeSync } = fs;
@@ -15,8 +18,21 @@ if (workerData?.ring && workerData.folder) {
   const control = process.env.BELAY_TEST_DISK;
   const fault = () => (fs.existsSync(control) ? fs.readFileSync(control, 'utf8').trim() : '');
 
+  const [NOW_MS, READINGS, HANGS] = [0, 1, 2];
+  const shared = getEnvironmentData('disk') ?? Int32Array.of(-1, 0, 0);
+
+  if (shared[NOW_MS] >= 0) {
+    performance.now = () => {
+      Atomics.add(shared, READINGS, 1);
+      return Atomics.load(shared, NOW_MS);
+    };
+  }
+
   fs.writeSync = (descriptor, bytes, offset) => {
-    while (fault() === 'hang') pause(20);
+    while (fault() === 'hang') {
+      Atomics.store(shared, HANGS, 1);
+      pause(20);
+    }
     const now = fault();
     if (now === 'slow') pause(150);
     if (now === 'die') {

@@ -1,10 +1,8 @@
-import { afterEach, expect, it, vi } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { seededRandom } from '../../../policies/random.js';
 import { bench } from '../bench.js';
 import { arm, next, running } from './support.js';
 
-afterEach(() => vi.useRealTimers());
-const fakeClock = () => vi.useFakeTimers({ toFake: ['performance'] });
 const robot = { resettable: true };
 
 it('a run that faults as it ends is not over before the stop has gone out', async () => {
@@ -31,7 +29,6 @@ it("lost frames lead to the fault's stop, and not to the e-stop's", async () => 
 });
 
 it('a reset may take longer than a frame may', async () => {
-  fakeClock();
   const run = await bench({ robot, limits: { maxFrameAgeMs: 1500 } });
   run.arm();
   run.tick();

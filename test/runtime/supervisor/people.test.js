@@ -1,8 +1,6 @@
-import { afterEach, describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { bench } from '../bench.js';
 import { arm, next, running, warnings } from './support.js';
-
-afterEach(() => vi.useRealTimers());
 
 /** A frame: gyro[0] is the takeover button, gyro[1] the stick, and gyro[2] is 1 while hold-to-run is released. */
 const pad = ({ button = 1, stick = 0, height = 0, released = 0, b = 0 } = {}) => [
@@ -184,7 +182,6 @@ describe('the hold-to-run switch', () => {
 });
 
 it('a setpoint goes back to its starting value when its time is up', async () => {
-  vi.useFakeTimers({ toFake: ['performance'] });
   const run = await running(bench({ commands: { speed: { value: [0], expiresS: 1.5 }, height: [1] } }));
   for (const name of ['speed', 'height']) run.session.setpoints.set(name, [2]);
   const after = (ms) => vi.advanceTimersByTime(ms) && run.tick() && run.ticks.at(-1).commands;

@@ -1,4 +1,4 @@
-import { afterEach, describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { createFrame } from '../../../adapters/frame.js';
 import { FrameWatch } from '../../../runtime/supervisor/frame-watch.js';
 import { Output } from '../../../runtime/supervisor/output.js';
@@ -7,8 +7,6 @@ import { makeLimits, makeWorld } from '../../shields/world.js';
 import { bench } from '../bench.js';
 import { arm, next, policy, running } from './support.js';
 
-afterEach(() => vi.useRealTimers());
-const fakeClock = () => vi.useFakeTimers({ toFake: ['performance'] });
 const LOCKSTEP = { clock: 'lockstep', robot: { simulated: true } };
 const BOUND = { state: { low: { of: 'height', max: 1 } } };
 const sources = ({ ticks }, count) => ticks.slice(-count).map(({ source }) => source);
@@ -59,7 +57,6 @@ describe('a faulty controller', () => {
   });
 
   it('is not late in lockstep', async () => {
-    fakeClock();
     const run = await running(bench(LOCKSTEP));
     tamper(run.controller, (answer) => vi.advanceTimersByTime(1e9) && answer);
     run.tick();

@@ -1,9 +1,7 @@
-import { afterEach, describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { bench } from '../bench.js';
 import { action, arm, next, policy, running, warnings } from './support.js';
 
-afterEach(() => vi.useRealTimers());
-const fakeClock = () => vi.useFakeTimers({ toFake: ['performance'] });
 const POSE = { pose: { a: -0.25, b: 0.25 } };
 const LEGGED = { gains: true, stops: { pause: 'backup', fault: 'backup', estop: 'damp' } };
 const [FALLEN, NAN_POLICY, NAN_FRAME] = [[0, 0, 2], [9], [Number.NaN]];
@@ -100,7 +98,6 @@ describe('a stop on its way to a pose', () => {
   });
 
   it('takes no step without a new frame', async () => {
-    fakeClock();
     const run = await pausing();
     run.supervisor.pause('test');
     expect([run.tick(null), run.tick()]).toEqual([
@@ -122,7 +119,6 @@ describe('a stop on its way to a pose', () => {
 describe('a held joint', () => {
   const DROOPING = [-0.4, 0.4];
   async function held(options) {
-    fakeClock();
     const run = await running(arm({ limits: { maxFrameAgeMs: 100 }, ...options }));
     run.supervisor.estop('test');
     run.tick(DROOPING);
@@ -155,7 +151,6 @@ describe('a held joint', () => {
   });
 
   it('is damped when frames stop, if an e-stop would', async () => {
-    fakeClock();
     const run = await running(arm({ gains: true, stops: { estop: 'damp' }, limits: { maxFrameAgeMs: 100 } }));
     expect(next(run, 1, NAN_FRAME)).toEqual([[1, -1, 'hold']]);
     silence(run);
@@ -179,7 +174,6 @@ describe('a held joint', () => {
   });
 
   it('is held where it is after a stall, with its gains', async () => {
-    fakeClock();
     const run = await running(arm({ gains: true, limits: { commandValidMs: 2000 } }));
     vi.advanceTimersByTime(2000);
     expect([run.tick(), run.modes.mode]).toEqual([[1, -1], 'running']);
@@ -327,7 +321,6 @@ describe('a late policy', () => {
     [800, [1, -1], ''],
     [801, [0, 0], 'the controller missed its deadline'],
   ])('is not obeyed for an answer that took %d of 800 ms', async (tookMs, expected, reason) => {
-    fakeClock();
     const run = await bench();
     run.arm();
     run.tick();

@@ -1,9 +1,7 @@
-import { afterEach, describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { Memory } from '../../../shields/memory.js';
 import { bound, makePolicy } from '../../shields/world.js';
 import { bench } from '../bench.js';
-
-afterEach(() => vi.useRealTimers());
 
 async function running(options) {
   const run = await bench(options);
@@ -44,7 +42,6 @@ describe('a real robot', () => {
   });
 
   it('starts from where its joints are again after a silence, not from the old target', async () => {
-    vi.useFakeTimers({ toFake: ['performance'] });
     const { tick, modes } = await running({ limits: { safeAction: 'hold', measured: 'pos', maxFrameAgeMs: 100 } });
     vi.advanceTimersByTime(101);
     expect([tick(null), modes.mode, tick([0.1, 0.2])]).toEqual([[1, -1], 'fault', [0.2, 0.1]]);
@@ -67,7 +64,6 @@ describe('the loop', () => {
   });
 
   it('holds the limit on frame age from both sides', async () => {
-    vi.useFakeTimers({ toFake: ['performance'] });
     const { tick, modes } = await running({ limits: { maxFrameAgeMs: 100 } });
     vi.advanceTimersByTime(100);
     expect([tick(null), modes.mode]).toEqual([[1, -1], 'running']);
@@ -187,7 +183,6 @@ describe('the loop', () => {
   });
 
   it('faults after a stall that outlasted its last command', async () => {
-    vi.useFakeTimers({ toFake: ['performance'] });
     const { tick, modes } = await running({ limits: { commandValidMs: 2000 } });
     vi.advanceTimersByTime(2001);
     expect([tick(), modes.reason]).toEqual([[0, 0], expect.stringMatching(/stalled for 2001 ms/)]);
