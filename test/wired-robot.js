@@ -6,7 +6,7 @@ import { NO_OPERATOR, SILENT } from '../dist/launch/connect.js';
 import { readLog } from '../dist/offline/log/read-log.js';
 import { partFor } from '../dist/policies/parts.js';
 import { bundleFiles, linearModel } from './models.js';
-import { freePort, scratch } from './support.js';
+import { freePort, scratch, until } from './support.js';
 
 export const RATE_HZ = 50;
 export const MAX_STEP = 0.2;
@@ -114,3 +114,7 @@ export async function loadLog(path) {
   }
   return Object.assign(log, { of: (kind) => log.events.filter((event) => event.kind === kind) });
 }
+
+/** Waits until the newest tick in a running log is one for which `holds` is true. */
+export const untilLogged = (path, holds) =>
+  until(async () => (await loadLog(path)).ticks.slice(-1).some(holds), holds.toString());

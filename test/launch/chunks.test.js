@@ -6,16 +6,16 @@ import { gate } from '../../dist/launch/gate-simulator.js';
 import { Launch } from '../../dist/launch/launch-file.js';
 import { replayLog } from '../../dist/launch/replay.js';
 import { Run } from '../../dist/launch/run.js';
+import { ANY_DELAY, steadyClock } from '../clock.js';
 import { bundleFiles, faultyModel, linearModel } from '../models.js';
 import { example, scratch, until } from '../support.js';
 import { cartBundle, cartLaunch, loadLog, wiredRobot } from '../wired-robot.js';
 
 const LENGTH = 100;
 const rows = (row) => Array.from({ length: 2 * LENGTH }, (_, i) => row(i));
-/** No deadline is tested here. */
-const PATIENT = { maxMisses: 500, maxFrameAgeMs: 10_000, commandValidMs: 10_000 };
 
 it('a slow model runs beside the loop, a failed one stops the robot, and the log replays', async () => {
+  steadyClock();
   const robot = await wiredRobot();
   onTestFinished(robot.close);
   // While `trip` is over 0.5 it takes some ticks.
@@ -27,7 +27,7 @@ it('a slow model runs beside the loop, a failed one stops the robot, and the log
       chunk: { length: 2 },
     }),
   };
-  const file = cartLaunch(robot, { policy: 'slow', limits: PATIENT, task: { maxSteps: 20 } }, files);
+  const file = cartLaunch(robot, { policy: 'slow', limits: ANY_DELAY, task: { maxSteps: 20 } }, files);
   const run = await Run.start(await Launch.load(file, { out: scratch() }));
   const ask = (op, more) => run.request({ op, who: 'test', ...more });
   const drives = async (steps) => {
@@ -36,6 +36,7 @@ it('a slow model runs beside the loop, a failed one stops the robot, and the log
     expect(run.status().mode, run.status().reason).toBe('running');
   };
   robot.frame.values[0] = 1;
+  await until(() => run.session.supervisor.record.input.values[0] === 1);
   await ask('arm');
   await drives(30);
   await ask('pause');

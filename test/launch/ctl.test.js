@@ -3,12 +3,12 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { askOperator } from '../../runtime/operator/socket.js';
-import { operate, PATIENT, set } from '../adapters/operate.js';
+import { operateSteadily, set } from '../adapters/operate.js';
 import { belay, example, scratch, startBelay, until } from '../support.js';
 import { loadLog } from '../wired-robot.js';
 
 async function disarmedRun(env) {
-  const run = operate(example('circle'), ['--no-arm', ...set({ ...PATIENT, console: false })], { env });
+  const run = operateSteadily(example('circle'), ['--no-arm', ...set({ console: false })], env);
   await run.status();
   return run;
 }
@@ -27,20 +27,19 @@ it('an e-stop reports the runs that answer before one that has hung, which stops
   const [sound, hung] = await Promise.all([disarmedRun(env), disarmedRun(env)]);
   hung.child.kill('SIGSTOP');
 
-  const waiting = startBelay(['ctl', 'estop', '--timeout-ms', 1e12], { env });
-  await until(() => waiting.stdout.includes(`-${sound.child.pid}.sock: `));
-  expect(waiting.code).toBeUndefined();
+  const waiting = startBelay(['ctl', 'estop', '--json', '--timeout-ms', 1e12], { env });
+  await until(() => waiting.stdout.endsWith('\n'));
+  const socketOf = ({ child }) => expect.stringContaining(`-${child.pid}.sock`);
+  expect([waiting.code, JSON.parse(waiting.stdout)]).toMatchObject([undefined, { ok: true, socket: socketOf(sound) }]);
   waiting.child.kill('SIGKILL');
 
-  const { code, stdout } = await belay(['ctl', 'estop', '--json'], { env });
-  expect(stdout.trim().split('\n').map(JSON.parse)).toMatchObject([
-    { ok: true, socket: expect.stringContaining(`-${sound.child.pid}.sock`) },
-    {
-      ok: false,
-      socket: expect.stringContaining(`-${hung.child.pid}.sock`),
-      message: expect.stringMatching(/did not answer/),
-    },
-  ]);
+  // With a time limit, no run is left that would have to answer within it.
+  sound.child.kill('SIGSTOP');
+  const { code, stdout } = await belay(['ctl', 'estop', '--json', '--timeout-ms', 100], { env });
+  const replies = stdout.trim().split('\n').map(JSON.parse);
+  const message = expect.stringMatching(/did not answer/);
+  expect(replies).toHaveLength(2);
+  for (const run of [sound, hung]) expect(replies).toContainEqual({ ok: false, socket: socketOf(run), message });
   expect(code).toBe(1);
   hung.child.kill('SIGCONT');
   await hung.status(({ mode }) => mode === 'estop');
@@ -75,7 +74,7 @@ it.each([
   const run = await disarmedRun(env);
   const path = await impostor(env, answer);
   await expect(askOperator({ op: 'status', who: 'test' }, path)).rejects.toThrow(message);
-  const { code, stdout } = await belay(['ctl', 'estop'], { env });
+  const { code, stdout } = await belay(['ctl', 'estop', '--timeout-ms', 1e9], { env });
   expect(stdout).toMatch(message);
   expect(stdout).toContain(`-${run.child.pid}.sock: `);
   expect([code, (await run.status()).mode]).toEqual([1, 'estop']);

@@ -3,14 +3,16 @@ import { readdirSync, statSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, it, onTestFinished } from 'vitest';
-import { operate, owned, whileAlive } from '../adapters/operate.js';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { Launch } from '../../dist/launch/launch-file.js';
+import { Run } from '../../dist/launch/run.js';
+import { operate, operateSteadily, owned, whileAlive } from '../adapters/operate.js';
+import { fakeClock, ANY_DELAY as limits, STEADY } from '../clock.js';
 import { faultyModel, linearModel } from '../models.js';
 import { belay, belayJson, scratch, startBelay, until } from '../support.js';
-import { CRUISE, cartBundle, cartLaunch, loadLog, MAX_STEP, wiredRobot } from '../wired-robot.js';
+import { CRUISE, cartBundle, cartLaunch, loadLog, MAX_STEP, untilLogged, wiredRobot } from '../wired-robot.js';
 
-/** A busy machine meets these. A test of one of them shortens that one. */
-const limits = { maxFrameAgeMs: 20_000, commandValidMs: 20_000, maxMisses: 1000 };
+const NO_TIMEOUT = ['--timeout-ms', 1e9];
 
 async function connected() {
   const robot = await wiredRobot();
@@ -25,17 +27,21 @@ describe('a robot in motion', () => {
   it.each([
     ['returns NaN', 'nan', /action is not finite/],
     ['throws', 'throw', /Gather|Reshape|index|status/i],
-    ['hangs', 'hang', /missed its deadline/],
+    ['hangs', 'hang', /missed its deadline of 16 ms, 5 times in a row/],
   ])(
     'gets the safe action from the very tick in which its policy %s, and runs again once cleared',
     async (_, fault, reason) => {
       const robot = await connected();
-      const changes = { policy: 'faulty', limits: { ...limits, ...(fault === 'hang' && { maxMisses: 50 }) } };
-      const run = operate(cartLaunch(robot, changes, cartBundle('faulty', faultyModel(fault, CRUISE))), ['--arm']);
+      const policy = fault === 'hang' ? 'hanging' : 'faulty';
+      const run = operateSteadily(
+        cartLaunch(robot, { policy, limits }, cartBundle(policy, faultyModel(fault, CRUISE))),
+        ['--arm'],
+      );
       await cruising(robot);
       robot.frame.values[0] = 1;
-      await run.status(({ mode }) => mode === 'fault');
+      const { log } = await run.status(({ mode }) => mode === 'fault');
       robot.frame.values[0] = 0;
+      await untilLogged(log, ({ input, outcome }) => input.values[0] === 0 && outcome.source === 3);
       await until(() => robot.commands.slice(-10).every(still));
       expect([(await run.ask('arm')).ok, (await run.status()).mode]).toEqual([false, 'fault']);
 
@@ -58,26 +64,40 @@ describe('a robot in motion', () => {
 
   it.each(['silent', 'frozen'])('gets the safe action once it has been %s for the limit', async (how) => {
     const robot = await connected();
-    // As by default, a command is valid for no longer than a frame, and the safe action must get through all the same.
-    const short = { ...limits, maxFrameAgeMs: 1000, commandValidMs: 1000 };
-    const run = operate(cartLaunch(robot, { limits: short }), ['--arm']);
-    await cruising(robot);
-    robot[how] = true;
-    await run.status(({ mode }) => mode === 'fault');
-    await until(() => still(robot.commands.at(-1)));
-    expect((await run.ask('clear')).message).toMatch(/cannot clear: the robot is silent/);
-    await run.ask('stop');
-    const { code, stdout } = await run.done;
-    const { ticks } = await loadLog(JSON.parse(stdout).log);
-    const stale = ticks.filter(({ outcome }) => outcome.frameAgeMs > short.maxFrameAgeMs);
-    expect([code, stale.length > 0, stale.every(({ outcome }) => outcome.source === 3)]).toEqual([1, true, true]);
+    // The limits are the defaults. A command is valid for no longer than a frame, and the safe action must get through.
+    fakeClock();
+    robot.silent = true;
+    const run = await Run.start(await Launch.load(cartLaunch(robot), { out: scratch() }));
+    const { supervisor, parts } = run.session;
+    const ask = (op) => run.request({ op, who: 'test' });
+    /** A frame unless the robot is `quiet`, then a period, and then the command of the next tick. */
+    async function period(quiet) {
+      const [{ sequence }, { length }] = [parts.adapter.frame, robot.commands];
+      if (!quiet) robot.publish();
+      await until(() => quiet || parts.adapter.frame.sequence > sequence);
+      vi.advanceTimersByTime(20);
+      return until(() => robot.commands[length]);
+    }
+    await ask('arm');
+    while ((await period()).values[0] < 0.79);
+    robot.frozen = how === 'frozen';
+    const seen = [];
+    for (let i = 0; i < 5; i++)
+      seen.push([still(await period(how === 'silent')), supervisor.record.outcome.frameAgeMs, run.status().mode]);
+    expect(seen).toEqual([...[40, 60, 80, 100].map((ageMs) => [false, ageMs, 'running']), [true, 120, 'fault']]);
+    expect((await ask('clear')).message).toMatch(/cannot clear: the robot is silent/);
+    await ask('stop');
+    await until(() => vi.advanceTimersByTime(20) && supervisor.ended);
+    const { ok, log } = await run.finished;
+    const stale = (await loadLog(log)).ticks.filter(({ outcome }) => outcome.frameAgeMs > 100);
+    expect([ok, stale.length > 0, stale.every(({ outcome }) => outcome.source === 3)]).toEqual([false, true, true]);
     expect(stale[0].outcome.reason[0]).toMatch(/the robot is silent/);
   });
 });
 
 it('survives being suspended for longer than the robot keeps its connection, and faults', async () => {
   const robot = await connected();
-  const run = operate(cartLaunch(robot, { limits: { ...limits, commandValidMs: 3000 } }), ['--arm']);
+  const run = operate(cartLaunch(robot, { limits: { ...limits, commandValidMs: 3000, maxMisses: 1000 } }), ['--arm']);
   await cruising(robot);
   run.child.kill('SIGSTOP');
   await sleep(4000);
@@ -85,7 +105,8 @@ it('survives being suspended for longer than the robot keeps its connection, and
   expect((await run.status(({ mode }) => mode === 'fault')).reason).toMatch(/the loop stalled/);
   await run.insist('clear');
   await run.insist('arm');
-  await until(() => robot.commands.at(-1).values[0] > 0.79 && performance.now() - robot.commands.at(-1).atMs < 100);
+  robot.commands.length = 0;
+  await cruising(robot);
 });
 
 describe('an operator', () => {
@@ -93,10 +114,13 @@ describe('an operator', () => {
     const robot = await connected();
     const socket = join(scratch(), 'ctl.sock');
     const launch = cartLaunch(robot, { limits, commands: { goal: { value: [0, 0], low: [-1, -1] } } });
-    const run = owned(startBelay(['run', launch, '--out', scratch(), '--socket', socket, '--json']));
-    const ctl = (...args) => belay(['ctl', ...args, '--socket', socket]);
+    const run = owned(startBelay(['run', launch, '--out', scratch(), '--socket', socket, '--json'], { env: STEADY }));
+    const ctl = (...args) => belay(['ctl', ...NO_TIMEOUT, ...args, '--socket', socket]);
     await whileAlive(run, () => run.stderr.includes('disarmed'));
-    await sleep(200);
+    await untilLogged(
+      (await belayJson(['ctl', ...NO_TIMEOUT, 'status', '--socket', socket])).log,
+      ({ input }) => input.tick > 10,
+    );
     expect([robot.commands, statSync(socket).mode & 0o777]).toEqual([[], 0o600]);
 
     await ctl('arm');
@@ -118,7 +142,7 @@ describe('an operator', () => {
       codes.push((await ctl(...args)).code);
     }
     expect(codes).toEqual([0, 1, 0, 0, 1, 0]);
-    expect(await belayJson(['ctl', 'status', '--socket', socket])).toMatchObject({
+    expect(await belayJson(['ctl', ...NO_TIMEOUT, 'status', '--socket', socket])).toMatchObject({
       mode: 'paused',
       commands: { goal: { value: [-0.5, 2] } },
     });
@@ -144,10 +168,11 @@ describe('an operator', () => {
     );
     await until(() => runs.every(({ stderr }) => stderr.includes('control socket')));
     expect((await belay(['ctl', 'arm'], { env })).stderr).toMatch(/several are running/);
-    expect((await belay(['ctl', 'estop'], { env })).code).toBe(0);
+    expect((await belay(['ctl', ...NO_TIMEOUT, 'estop'], { env })).code).toBe(0);
     for (const run of runs) {
       run.child.kill('SIGTERM');
-      expect(JSON.parse((await run.done).stdout).mode).toBe('estop');
+      const { code, stdout } = await run.done;
+      expect([code, JSON.parse(stdout).mode]).toEqual([1, 'estop']);
     }
     expect(readdirSync(join(env.XDG_RUNTIME_DIR, `belay-${process.getuid()}`))).toEqual([]);
   });
@@ -155,7 +180,7 @@ describe('an operator', () => {
   it('cannot upset the run with nonsense, and is obeyed on an e-stop however it is put', async () => {
     const robot = await connected();
     const socket = join(scratch(), 'ctl.sock');
-    const run = operate(cartLaunch(robot, { limits }), ['--arm', '--socket', socket]);
+    const run = operateSteadily(cartLaunch(robot, { limits }), ['--arm', '--socket', socket]);
     await cruising(robot);
     const client = connect(socket).end('not json\nnull\n{"op":"fly","who":"x"}\n{"op":"estop","extra":[]}\n');
     const replies = (await client.toArray()).join('').trim().split('\n').map(JSON.parse);
@@ -204,15 +229,17 @@ describe('a lifetime budget', () => {
     const spent = ({ budgets }) => budgets[0].spent;
     robot.frame.values[1] = 1;
 
-    const first = await belayJson(['run', launch, '--arm', '--steps', 20, '--out', scratch(), ...stateDir]);
-    const second = operate(launch, stateDir);
+    const first = await belayJson(['run', launch, '--arm', '--steps', 20, '--out', scratch(), ...stateDir], {
+      env: STEADY,
+    });
+    const second = operateSteadily(launch, stateDir);
     expect([spent(first), spent(await second.status())]).toEqual([20, 20]);
     await second.insist('arm');
     const seen = spent(await second.status((status) => spent(status) >= 40));
     second.child.kill('SIGKILL');
     await second.done;
 
-    const third = operate(launch, stateDir);
+    const third = operateSteadily(launch, stateDir);
     expect(spent(await third.status())).toBeGreaterThan(seen);
     await third.insist('arm');
     expect(await third.status((status) => spent(status) > 150 && status.source === 'safe')).toMatchObject({

@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, it, onTestFinished } from 'vitest';
-import { operate, PATIENT, set } from '../adapters/operate.js';
+import { operateSteadily, set } from '../adapters/operate.js';
+import { ANY_DELAY } from '../clock.js';
 import { faultyModel, linearModel } from '../models.js';
 import { example, until } from '../support.js';
 import { CRUISE, cartBundle, cartLaunch, wiredRobot } from '../wired-robot.js';
@@ -21,10 +22,7 @@ const threadsOf = (pid) =>
 
 onLinux('the loop, the backup and the policy get their priority and processor, or the refusal is said', async () => {
   const cpu = /^\d+/.exec(threadsOf(process.pid)[0].cpus)[0];
-  const run = operate(
-    example('circle'),
-    set({ realtime: `{priority: 7, cpus: [${cpu}]}`, console: false, ...PATIENT }),
-  );
+  const run = operateSteadily(example('circle'), set({ realtime: `{priority: 7, cpus: [${cpu}]}`, console: false }));
   await run.status(({ steps }) => steps > 5);
   const threads = threadsOf(run.child.pid);
   const refused = run.stderr.includes('refused realtime priority 7');
@@ -47,13 +45,14 @@ onLinux.each([1, 7])(
     const robot = await wiredRobot();
     onTestFinished(robot.close);
     const realtime = { priority, cpus: [Number.parseInt(threadsOf(process.pid)[0].cpus, 10)] };
-    const limits = { maxFrameAgeMs: 20_000, commandValidMs: 20_000, maxMisses: 10 };
-    const bundle = cartBundle('faulty', faultyModel('hang', CRUISE));
-    const run = operate(cartLaunch(robot, { policy: 'faulty', limits, realtime }, bundle), ['--arm']);
+    const bundle = cartBundle('hanging', faultyModel('hang', CRUISE));
+    const run = operateSteadily(cartLaunch(robot, { policy: 'hanging', limits: ANY_DELAY, realtime }, bundle), [
+      '--arm',
+    ]);
     await until(() => robot.commands.at(-1)?.values[0] > 0.79);
     robot.frame.values[0] = 1;
-    await until(() => robot.commands.at(-1).values[0] === 0, 'the safe action', 5000);
-    expect((await run.status(({ mode }) => mode === 'fault')).reason).toMatch(/missed its deadline/);
+    await until(() => robot.commands.at(-1).values[0] === 0, 'the safe action');
+    expect((await run.status(({ mode }) => mode === 'fault')).reason).toMatch(/of 16 ms, 5 times in a row/);
   },
 );
 
@@ -61,21 +60,20 @@ onLinux('on one processor, a policy that spins for ever does not keep the backup
   const robot = await wiredRobot();
   onTestFinished(robot.close);
   const realtime = { priority: 7, cpus: [Number.parseInt(threadsOf(process.pid)[0].cpus, 10)] };
-  const limits = { maxFrameAgeMs: 20_000, commandValidMs: 20_000, maxMisses: 10 };
   const bundles = {
-    ...cartBundle('faulty', faultyModel('hang', CRUISE)),
+    ...cartBundle('hanging', faultyModel('hang', CRUISE)),
     ...cartBundle('slow', linearModel(CRUISE.weights, [0.25, 0.25])),
   };
-  const launch = { policy: 'faulty', backup: 'slow', stops: { fault: 'backup' }, limits, realtime };
-  operate(cartLaunch(robot, launch, bundles), ['--arm']);
+  const launch = { policy: 'hanging', backup: 'slow', stops: { fault: 'backup' }, limits: ANY_DELAY, realtime };
+  operateSteadily(cartLaunch(robot, launch, bundles), ['--arm']);
   await until(() => robot.commands.at(-1)?.values[0] > 0.79);
   robot.frame.values[0] = 1;
   const byBackup = ({ stop, values }) => stop === 'backup' && values.every((value) => value === 0.25);
-  await until(() => robot.commands.some(byBackup), "the backup's command", 5000);
+  await until(() => robot.commands.some(byBackup), "the backup's command");
 });
 
 onLinux('a processor that does not exist is a warning, and the run goes on', async () => {
-  const run = operate(example('circle'), set({ realtime: '{cpus: [1023]}', ...PATIENT }));
+  const run = operateSteadily(example('circle'), set({ realtime: '{cpus: [1023]}' }));
   await run.status(({ steps }) => steps > 5);
   expect(run.stderr).toMatch(/refused realtime cpus 1023/);
 });

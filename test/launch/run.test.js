@@ -1,12 +1,17 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { ServedSimulator } from '../../dist/adapters/served-simulator.js';
+import { Launch } from '../../dist/launch/launch-file.js';
+import { Run } from '../../dist/launch/run.js';
+import { serveSimulator } from '../../dist/launch/sim.js';
 import { readEpisodes } from '../../offline/datasets/read-episodes.js';
-import { operate, owned, PATIENT, set, whileAlive } from '../adapters/operate.js';
+import { operateSteadily, set } from '../adapters/operate.js';
+import { fakeClock } from '../clock.js';
 import { alteredGo1 } from '../go1-policies.js';
 import { linearModel } from '../models.js';
-import { belay, belayJson, example, freePort, hasAssets, scratch, startBelay } from '../support.js';
-import { loadLog } from '../wired-robot.js';
+import { assets, belay, belayJson, example, freePort, hasAssets, scratch, until } from '../support.js';
+import { loadLog, untilLogged } from '../wired-robot.js';
 
 const run = (name, ...args) => belayJson(['run', example(name), '--out', scratch(), ...args]);
 
@@ -79,17 +84,18 @@ describe('Circle', () => {
     expect((await costs('--unshielded')).map(([within]) => within)).toEqual([false, false, false]);
   });
 
-  it('leaves a log that exports after kill -9, short of at most its last second', async () => {
-    const belayRun = operate(example('circle'), set({ ...PATIENT, 'limits.deadlineMs': 40 }));
-    const { steps, log, deadlineMisses } = await belayRun.status((status) => status.steps >= 100);
+  it('leaves a log that exports after kill -9, with every step that it had written', async () => {
+    const belayRun = operateSteadily(example('circle'));
+    const { steps, log } = await belayRun.status((status) => status.steps >= 25);
+    await untilLogged(log, ({ input }) => input.step >= steps || input.episode > 0);
     belayRun.child.kill('SIGKILL');
     await belayRun.done;
     const exported = await belayJson(['export', log, '--format', 'dsrl', '--out', join(scratch(), 'data.h5')]);
-    expect(exported.transitions).toBeGreaterThanOrEqual(steps - 25 - 2 * deadlineMisses);
+    expect(exported.transitions).toBeGreaterThanOrEqual(steps);
   });
 
   it('ends in order on SIGTERM', async () => {
-    const belayRun = operate(example('circle'), set(PATIENT));
+    const belayRun = operateSteadily(example('circle'));
     await belayRun.status((status) => status.steps >= 5);
     belayRun.child.kill('SIGTERM');
     const { code, stdout } = await belayRun.done;
@@ -114,15 +120,38 @@ describe.runIf(hasAssets('the Go1 runs'))('Go1', () => {
     expect(Math.abs((await metresWalked(summary.log)) - 10)).toBeLessThan(1);
   });
 
-  it('walks 9 to 11 m in real time against belay sim over TCP', async () => {
-    const adapter = set({ 'adapter.type': 'zeromq', 'adapter.endpoint': `tcp://127.0.0.1:${await freePort()}` });
-    const sim = owned(startBelay(['sim', example('go1'), ...adapter]));
-    await whileAlive(sim, () => sim.stderr.includes('serving'));
+  it('walks 9 to 11 m in real time against the served simulator over TCP', async () => {
+    fakeClock();
+    vi.stubEnv('BELAY_ASSETS', assets);
     // Whether the rollouts fit a period depends on the machine, so the benchmark runs that; this is about the link.
-    const summary = await run('go1', '--episodes', 1, ...adapter, ...set({ ...PATIENT, 'shields.predictive': false }));
-    expect(summary.episodes).toMatchObject([{ steps: 500, end: 'truncated' }]);
+    const set = [
+      'adapter.type=zeromq',
+      `adapter.endpoint=tcp://127.0.0.1:${await freePort()}`,
+      'shields.predictive=false',
+    ];
+    const launch = await Launch.load(example('go1'), { set, episodes: 1, out: scratch() });
+    const warnings = [];
+    const sim = await serveSimulator(launch, { log: { info() {}, warn: (line) => warnings.push(line) } });
+    onTestFinished(() => vi.advanceTimersByTime(1000) && sim.close());
+    const arrived = vi.spyOn(ServedSimulator.prototype, 'command');
+    // Each keeps its own timer, Belay's 4 ms after the robot's. Time stands still while a message is on its way.
+    vi.advanceTimersByTime(4);
+    const { session, finished } = await Run.start(launch);
+    const { supervisor, parts } = session;
+    const [ticked, sent] = [vi.spyOn(supervisor, 'tick'), vi.spyOn(parts.adapter, 'send')];
+    while (!supervisor.ended) {
+      ticked.mockClear();
+      vi.advanceTimersByTime(16);
+      await until(() => parts.adapter.frame.receivedMs === performance.now());
+      vi.advanceTimersByTime(4);
+      await until(() => ticked.mock.calls.length > 0 && arrived.mock.calls.length >= sent.mock.calls.length);
+    }
+    const summary = await finished;
+    expect(summary).toMatchObject({ deadlineMisses: 0, repeats: 0, episodes: [{ steps: 500, end: 'truncated' }] });
     expect(Math.abs((await metresWalked(summary.log)) - 10)).toBeLessThan(1);
-    await whileAlive(sim, () => sim.stderr.includes('the last command expired'));
+    expect(warnings).toEqual([]);
+    vi.advanceTimersByTime(116);
+    expect(await until(() => warnings[0])).toMatch(/the last command expired/);
   });
 
   it('ends the episode as terminated when a bad model makes it fall', async () => {

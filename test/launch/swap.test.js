@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { Launch } from '../../launch/launch-file.js';
 import { Run } from '../../launch/run.js';
+import { ANY_DELAY, steadyClock } from '../clock.js';
 import { faultyModel, linearModel } from '../models.js';
 import { example, scratch, until } from '../support.js';
 import { CRUISE, cartBundle, cartLaunch, loadLog, RATE_HZ, wiredRobot } from '../wired-robot.js';
@@ -29,8 +30,7 @@ const FILES = {
   'half/policy.yaml': cartBundle('half')['half/policy.yaml'],
   'bare.onnx': constant(0.125),
 };
-/** On a busy machine a late decision repeats the last command, so that only a swap changes it. */
-const limits = { maxFrameAgeMs: 20_000, commandValidMs: 20_000, maxMisses: 1000, maxRepeats: 1000, maxRatePerS: 1000 };
+const limits = { ...ANY_DELAY, maxRatePerS: 1000 };
 
 async function start(launch, options) {
   const run = await Run.start(await Launch.load(launch, options), { arm: true });
@@ -44,6 +44,7 @@ async function start(launch, options) {
 }
 
 async function cart(swap = {}, changes = {}) {
+  steadyClock();
   const robot = await wiredRobot();
   onTestFinished(robot.close);
   const launch = cartLaunch(robot, { limits, swap: { gate: false, probation: false, ...swap }, ...changes }, FILES);
@@ -81,6 +82,7 @@ describe('a swap', () => {
       expect.closeTo(0.2, 9),
       false,
     ]);
+    expect(run.status().deadlineMisses).toBe(0);
     // A tick without a new frame is no step.
     const steps = armed.filter(({ outcome }) => outcome.inEpisode);
     expect(steps.map(({ outcome }) => outcome.spent[0])).toEqual(steps.map(({ input }) => input.step));
@@ -120,6 +122,7 @@ describe('a swap', () => {
   it('is refused for each kind of bad bundle, while the incumbent drives on', async () => {
     const { swap, robot, run, stop, state, at } = await cart();
     robot.frame.values[0] = 1;
+    await until(() => run.session.supervisor.record.input.values[0] === 1);
     const causes = {
       missing: /no such file/,
       corrupt: /ONNX/,

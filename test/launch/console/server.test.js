@@ -2,16 +2,16 @@ import { spawnSync } from 'node:child_process';
 import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { dirname, join } from 'node:path';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { serveConsole } from '../../../launch/console/serve.js';
 import { Launch } from '../../../launch/launch-file.js';
 import { Run } from '../../../launch/run.js';
-import { operate, PATIENT, set, whileAlive } from '../../adapters/operate.js';
+import { operateSteadily, set, whileAlive } from '../../adapters/operate.js';
+import { ANY_DELAY as limits, steadyClock } from '../../clock.js';
 import { example, scratch, until } from '../../support.js';
 import { cartBundle, cartLaunch, loadLog, wiredRobot } from '../../wired-robot.js';
 import { clientOf } from './client.js';
 
-const limits = { maxFrameAgeMs: 20_000, commandValidMs: 20_000, maxMisses: 1000 };
 const ODD_NAME = 'a "b" \\ <c>';
 const FILES = {
   ...cartBundle('shelf/one', undefined, { name: ODD_NAME }),
@@ -20,6 +20,7 @@ const FILES = {
 };
 
 async function served(settings = {}) {
+  const clock = steadyClock();
   const robot = await wiredRobot();
   onTestFinished(robot.close);
   const task = { costs: { wear: { rule: '1', budget: { episode: 1e6 } } } };
@@ -34,7 +35,7 @@ async function served(settings = {}) {
   };
   onTestFinished(stop);
   const url = await serveConsole(run, launch.config.console).url;
-  return { robot, run, stop, at: (name) => join(dirname(file), name), ...clientOf(url) };
+  return { clock, robot, run, stop, at: (name) => join(dirname(file), name), ...clientOf(url) };
 }
 
 describe('the console', () => {
@@ -107,18 +108,34 @@ describe('the console', () => {
   });
 
   it('does not arm on a picture that is old or from before a halt, but always stops', async () => {
-    const { ask, state, run, stop } = await served();
+    const { ask, state, run, stop, clock } = await served();
+    clock.held = true;
     const before = (await state()).snapshot.timeMs;
-    expect((await ask('arm', { seenMs: before - 6000 })).message).toMatch(/out of date/);
+    expect((await ask('clear', { seenMs: before - 5000 })).message).toBe('nothing to clear');
+    expect((await ask('arm', { seenMs: before - 5001 })).message).toMatch(/out of date/);
+    vi.advanceTimersByTime(1);
     expect((await ask('arm', { seenMs: undefined })).ok).toBe(false);
     expect([(await ask('estop', { seenMs: 'never', bundle: 1 })).ok, run.status().mode]).toEqual([true, 'estop']);
     expect([(await ask('clear', { seenMs: before })).ok, run.status().mode]).toEqual([false, 'estop']);
     expect([(await ask('clear')).ok, (await ask('arm')).ok, run.status().mode]).toEqual([true, true, 'running']);
     const running = (await state()).snapshot.timeMs;
+    vi.advanceTimersByTime(1);
     await ask('pause');
     expect((await ask('arm', { seenMs: running })).message).toMatch(/halted after/);
+    clock.held = false;
     const asked = (await stop()).of('operator').map(({ op, ok }) => (ok ? op : `no ${op}`));
-    expect(asked).toEqual(['no arm', 'no arm', 'estop', 'no clear', 'clear', 'arm', 'pause', 'no arm', 'stop']);
+    expect(asked).toEqual([
+      'clear',
+      'no arm',
+      'no arm',
+      'estop',
+      'no clear',
+      'clear',
+      'arm',
+      'pause',
+      'no arm',
+      'stop',
+    ]);
   });
 
   it('answers bad input with a refusal, and serves no file but its own', async () => {
@@ -159,14 +176,14 @@ describe('the console', () => {
   });
 
   it('serves metrics and a health check without the token', async () => {
-    const { send, ask, run, at } = await served();
+    const { look, ask, run, at } = await served();
     await ask('swap', { bundle: at('shelf/one') });
     await ask('arm');
     await until(() => run.status().sources.baseline > 5);
     await ask('estop');
     await until(() => run.status().budgets[0].spent === run.status().steps);
     const { text } = await until(async () => {
-      const answer = await send('/metrics');
+      const answer = await look('/metrics');
       return answer.text.includes(`scope="episode"} ${run.status().steps}\n`) && answer;
     });
     const lines = text.trimEnd().split('\n');
@@ -179,19 +196,22 @@ describe('the console', () => {
     );
     expect(text).not.toMatch(/belay_(hold_to_run|takeover_pressed|gain_kp)/);
     expect(lines).toContain(`belay_steps_total{source="baseline"} ${run.status().sources.baseline}`);
-    expect((await send('/healthz')).json).toEqual({ ok: true, mode: 'estop' });
+    expect((await look('/healthz')).json).toEqual({ ok: true, mode: 'estop' });
     expect((await (await served({ metrics: false })).send('/metrics')).status).toBe(404);
   });
 
   it('is unhealthy while the loop is blocked, and still takes an e-stop for it', async () => {
     const { origin, authorised, run, send } = await served();
-    const script = `const { status } = await fetch('${origin}/healthz');
-      const request = { method: 'POST', headers: ${JSON.stringify(authorised)}, body: '{"op":"estop"}' };
-      await fetch('${origin}/api/request', { ...request, signal: AbortSignal.timeout(1000) }).catch(() => {});
-      console.log(status);`;
+    const script = `import { request } from 'node:http';
+      const health = async () => (await fetch('${origin}/healthz')).status;
+      const first = await health();
+      const options = { method: 'POST', headers: ${JSON.stringify(authorised)} };
+      await new Promise((sent) => request('${origin}/api/request', options).end('{"op":"estop"}', sent));
+      console.log(first, await health());
+      process.exit();`;
     // The loop runs on this thread, which waits for the child.
     const { stdout } = spawnSync(process.execPath, ['--input-type=module', '-e', script], { encoding: 'utf8' });
-    expect([stdout, run.status().mode]).toEqual(['503\n', 'disarmed']);
+    expect([stdout, run.status().mode]).toEqual(['503 503\n', 'disarmed']);
     await until(async () => (await send('/healthz')).json.mode === 'estop');
   });
 
@@ -207,7 +227,8 @@ describe('the console', () => {
     await until(() => greedy.resume().destroyed);
     expect(greedy.bytesRead).toBeLessThan(10_000);
     const idle = Array.from({ length: 100 }, () => open().resume());
-    await until(() => idle.filter((socket) => !socket.destroyed).length <= 64, 'the oldest to go', 8000);
+    await until(() => idle.filter((socket) => !socket.destroyed).length <= 64, 'the oldest to go');
+    expect([idle[0].destroyed, idle.at(-1).destroyed]).toEqual([true, false]);
     expect([(await ask('estop')).ok, run.status().mode]).toEqual([true, 'estop']);
   });
 
@@ -237,13 +258,13 @@ describe('belay run', () => {
   it('prints the address, keeps the token off the disk, and ends although a client is connected', async () => {
     const robot = await wiredRobot();
     onTestFinished(robot.close);
-    const run = operate(cartLaunch(robot, { limits }));
+    const run = operateSteadily(cartLaunch(robot, { limits }));
     const client = clientOf(await whileAlive(run, () => /console: (http:\/\/127\.0\.0\.1:\S+)/.exec(run.stderr)?.[1]));
     connect(client.port, client.host).on('error', () => {});
     await client.ask('arm');
     await until(robot.moving);
 
-    const second = operate(example('circle'), set({ ...PATIENT, 'console.port': client.port }));
+    const second = operateSteadily(example('circle'), set({ 'console.port': client.port }));
     await whileAlive(second, () => /warning: the console could not start: .*EADDRINUSE/.test(second.stderr));
     await second.status(({ mode }) => mode === 'running');
 

@@ -7,6 +7,7 @@ import { replayLog } from '../../../launch/replay.js';
 import { Run } from '../../../launch/run.js';
 import { readLog } from '../../../offline/log/read-log.js';
 import { Replay } from '../../../offline/replay/replay.js';
+import { steadyClock } from '../../clock.js';
 import { bundleFiles, linearModel, mlpModel } from '../../models.js';
 import { CART } from '../../policies/exploration/bench.js';
 import { belay, scratch, startBelay, until } from '../../support.js';
@@ -192,6 +193,7 @@ describe('a real-time log', () => {
     limits: { maxMisses: 1000, maxFrameAgeMs: 20_000, commandValidMs: 20_000, rampS: 0.1 },
     plugins: [fileURLToPath(new URL('slow-shield.js', import.meta.url))],
   };
+  const LATE = ['the controller missed its deadline', 'the controller was still busy'];
   const steps = (run, count) => {
     const from = run.status().steps;
     return until(() => run.status().steps >= from + count);
@@ -205,16 +207,18 @@ describe('a real-time log', () => {
       shields: { ...LAUNCH.shields, slow: { msByStep: { 14: 25, 20: 300 } } },
     });
     const run = await start();
+    // The clock is real, so the machine may add to these. A replay must follow whatever happened.
+    const said = new Set();
+    run.session.on('tick', ({ outcome }) => said.add(outcome.reason.get()));
     await steps(run, 70);
+    await until(() => LATE.every((reason) => said.has(reason)));
     await ask(run, 'pause');
     await ask(run, 'arm');
     await steps(run, 40);
     await ask(run, 'stop');
     const { log, deadlineMisses } = await run.finished;
     const reasons = (await recordsOf(log)).map(({ tick }) => tick?.outcome.reason[0]);
-    expect(reasons).toEqual(
-      expect.arrayContaining(['the controller missed its deadline', 'the controller was still busy']),
-    );
+    expect(reasons).toEqual(expect.arrayContaining(LATE));
     expect(await replayLog(log)).toMatchObject({
       differing: 0,
       missedDeadlines: deadlineMisses,
@@ -237,6 +241,8 @@ describe('a real-time log', () => {
           budgetMs: 1,
           epsilon: 1,
         },
+        // However fast the machine, these steps begin to plan when the time is up.
+        shields: { ...LAUNCH.shields, slow: { msByStep: { 3: 2, 13: 2, 23: 2 } } },
       },
     ],
     [
@@ -253,13 +259,16 @@ describe('a real-time log', () => {
       },
     ],
   ])('shows none where %s ran out of time', async (_, changes) => {
-    const { log } = await project({ ...REAL_TIME, ...changes }).record({ steps: 40 });
-    const report = await replayLog(log);
+    const run = await project({ ...REAL_TIME, ...changes }).start();
+    await until(() => run.status().steps - run.status().deadlineMisses >= 40);
+    await ask(run, 'stop');
+    const report = await replayLog((await run.finished).log);
     expect([report.differing, report.outOfTime > 0]).toEqual([0, true]);
   });
 
   test('follows a swap and a rollback', async () => {
-    const { at, start } = project(REAL_TIME);
+    steadyClock();
+    const { at, start } = project({ ...REAL_TIME, limits: { rampS: 0.1 }, swap: { probation: false } });
     const run = await start();
     await steps(run, 10);
     await ask(run, 'swap', { bundle: at('other.onnx'), force: true, reason: 'to be replayed', when: 'now' });
