@@ -81,6 +81,11 @@ export class Context {
     return this.#rampLeft > 0 ? this.#rampTicks : 0;
   }
 
+  /** Whether the robot's last command has expired with no other sent. */
+  stalled(nowMs: number): boolean {
+    return nowMs - this.output.sentMs > this.parts.timing.commandValidMs && !this.frames.inStep;
+  }
+
   /** Slows the next commands of whoever drives. A ramp that is under way is never shortened. */
   beginRamp(ticks: number): void {
     this.#rampLeft = this.#rampTicks = Math.max(ticks, this.rampTicks);
@@ -109,6 +114,11 @@ export class Context {
 
   send(values: Float64Array, source: Source, gains: GainValues | undefined, stop?: StopKind): true {
     const { record, output } = this;
+    // The loop stalled within this tick. A command now would hide that from the next, which faults.
+    if (this.stalled(performance.now())) {
+      record.tick.outcome.inEpisode = 0;
+      return this.finish('none');
+    }
     output.set(values, gains, record.count, stop);
     record.tick.outcome.latencyUs = (performance.now() - record.startMs) * 1000;
     this.#guarded(() => output.send());

@@ -11,7 +11,7 @@ function awaitsReset({ parts, needsReset, frames }: Context): boolean {
 /** Reads the frame into the record, pays for the step that led to it, and faults if need be. True if it is trusted. */
 export function watch(context: Context): boolean {
   const { machine, frames, output, stops, record, parts } = context;
-  const { adapter, task, setpoints, timing, observer } = parts;
+  const { adapter, task, setpoints, observer } = parts;
   const { input } = record.tick;
   const nowMs = performance.now();
   const fresh = frames.poll();
@@ -21,7 +21,7 @@ export function watch(context: Context): boolean {
 
   let cause = problem ?? observer.trouble();
   const idleMs = nowMs - output.sentMs;
-  const stalled = idleMs > timing.commandValidMs && !frames.inStep;
+  const stalled = context.stalled(nowMs);
   if (stalled) {
     cause = `the loop stalled for ${Math.round(idleMs)} ms, so the robot's last command expired`;
     output.dropCommand();

@@ -188,6 +188,22 @@ describe('the loop', () => {
     expect([tick(), modes.reason]).toEqual([[0, 0], expect.stringMatching(/stalled for 2001 ms/)]);
   });
 
+  it.each([
+    [
+      2000,
+      [
+        [1, -1],
+        [1, -1],
+      ],
+      /^test$/,
+    ],
+    [2001, [undefined, [0, 0]], /stalled for 2001 ms/],
+  ])('renews no command that expired while a tick waited for the policy: %i of 2000 ms', async (ms, sent, reason) => {
+    const { tick, modes, controller } = await running({ limits: { commandValidMs: 2000, maxRepeats: 1 } });
+    vi.spyOn(controller, 'await').mockImplementationOnce(() => void vi.advanceTimersByTime(ms));
+    expect([[tick(), tick()], modes.reason]).toEqual([sent, expect.stringMatching(reason)]);
+  });
+
   it('hands down from the explorer to the safe action, one source at a time', async () => {
     const barred = new Set();
     const picky = {
