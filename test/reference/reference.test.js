@@ -1,6 +1,7 @@
 /** The JSON Schemas that editors read, and the generated pages. After a change: `npx vitest run reference -u`. */
-import { readdirSync } from 'node:fs';
-import { basename } from 'node:path';
+
+import { readdirSync, readFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { Command } from 'commander';
 import { expect, it } from 'vitest';
 import { z } from 'zod';
@@ -14,6 +15,7 @@ import { loadParts } from '../../runtime/plugins.js';
 import * as tick from '../../runtime/tick.js';
 import { markdownTable } from '../experiments/render.js';
 import { makeWorld } from '../shields/world.js';
+import { root } from '../support.js';
 import { fieldTable, membersOf } from './fields.js';
 import { keyTables } from './keys.js';
 
@@ -70,7 +72,12 @@ const tickFields = (part) => membersOf('runtime/tick.ts', `function ${part}Field
 
 function fields() {
   const gate = (name, prefix) => fieldTable(membersOf('offline/gate/report.ts', `interface ${name} `), prefix);
-  const lists = Object.entries(tick).filter(([, value]) => Array.isArray(value));
+  // In the source's order. That of a module's exports depends on what loads it.
+  const source = readFileSync(join(root, 'runtime/tick.ts'), 'utf8');
+  const place = ([name]) => source.indexOf(`export const ${name} `);
+  const lists = Object.entries(tick)
+    .filter(([, value]) => Array.isArray(value))
+    .sort((a, b) => place(a) - place(b));
   return page(
     '# Fields',
     'The fields of logs and results, generated from their declarations.',
