@@ -120,7 +120,7 @@ export default async function swaps({ small }) {
   const outcomes = (rows, outcome) => rows.filter(([, was, back]) => was === outcome && back === 'yes').length;
   return {
     title: 'Swaps on a walking Go1',
-    method: `The Go1 example with its predictive shield, at 50 Hz against \`belay sim\` over TCP. The ${count} swaps alternate between the policy with its actions scaled by 1.02 and by 0.98, each as soon as the last has served 25 steps of probation, with the gate off. A run of the same length without swaps follows. The pair is run as shipped, and again with \`realtime.priority\`, which needs privileges. As shipped, loading a candidate competes with the controller and the simulator for two cores, and the missed deadlines vary from run to run, from one to seven in 100 swaps. With the priority they are fewer, but not always none. The bad candidates meet the default gate and probation.`,
+    method: `The Go1 example with its predictive shield, at 50 Hz against \`belay sim\` over TCP. The ${count} swaps alternate between the policy with its actions scaled by 1.02 and by 0.98, each as soon as the last has served 25 steps of probation, with the gate off. A run of the same length without swaps follows. The pair is run as shipped, and again with \`realtime.priority\`, which needs privileges. As shipped, loading a candidate competes with the controller and the simulator for two cores, and the missed deadlines vary from run to run. The bad candidates meet the default gate and probation.`,
     tables: [
       {
         caption: 'With and without swaps',
