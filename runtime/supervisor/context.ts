@@ -117,6 +117,7 @@ export class Context {
     // The loop stalled within this tick. A command now would hide that from the next, which faults.
     if (this.stalled(performance.now())) {
       record.tick.outcome.inEpisode = 0;
+      this.atRest = false;
       return this.finish('none');
     }
     output.set(values, gains, record.count, stop);

@@ -204,6 +204,18 @@ describe('the loop', () => {
     expect([[tick(), tick()], modes.reason]).toEqual([sent, expect.stringMatching(reason)]);
   });
 
+  it('does not end a run on a stop that a stall kept from going out', async () => {
+    const { tick, supervisor, adapter } = await running({ limits: { commandValidMs: 2000, maxRatePerS: 10 } });
+    supervisor.pause('test');
+    supervisor.end('test');
+    const { values } = adapter.frame;
+    // The stall begins when the tick reads the frame, just after it has read the clock.
+    const stall = vi.fn(() => values).mockImplementationOnce(() => vi.advanceTimersByTime(2001) && values);
+    Object.defineProperty(adapter.frame, 'values', { get: stall });
+    expect([tick(null), supervisor.ended]).toEqual([undefined, false]);
+    expect([tick(), supervisor.ended]).toEqual([[0, 0], true]);
+  });
+
   it('hands down from the explorer to the safe action, one source at a time', async () => {
     const barred = new Set();
     const picky = {
