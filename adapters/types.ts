@@ -133,6 +133,8 @@ export interface Simulator {
   read(frame: Frame): void;
   readonly skeleton?: Skeleton;
   sketch?(): Sketch;
+  /** Does whatever would slow its first steps in real time. A reset follows. */
+  warmUp?(): Promise<void>;
   close(): void;
 }
 

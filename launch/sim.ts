@@ -26,7 +26,9 @@ export async function serveSimulator(launch: Launch, options: ConnectOptions = {
     if (!definition.serve)
       throw new InputError(`a ${typeOf(definition)} adapter cannot serve a simulator`, { field: 'adapter.type' });
     const settings = inProcess ? definition.schema.parse({ type: 'zeromq' }) : config.adapter;
-    const robot = new ServedSimulator(cleanup.add(await createSimulator(launch)), config.seed);
+    const simulator = cleanup.add(await createSimulator(launch));
+    if (config.clock !== 'lockstep') await simulator.warmUp?.();
+    const robot = new ServedSimulator(simulator, config.seed);
     robot.onExpiry = () => options.log?.warn('the last command expired, so the robot has stopped');
     const server = cleanup.add(
       await definition.serve(settings, robot, adapterContext(launch, options, NO_OPERATOR, false)),

@@ -11,6 +11,7 @@ import { SceneSignals } from './signals.js';
 import { skeletonOf } from './skeleton.js';
 import { keyframeSchema, startState } from './start-state.js';
 import { terrainElements, terrainSchema } from './terrain.js';
+import { warmUp } from './warm-up.js';
 
 const spread = z.number().min(0).default(0);
 const schema = z.strictObject({
@@ -193,6 +194,10 @@ class MujocoSimulator implements Simulator {
         position: [xpos[3 * id], xpos[3 * id + 1], xpos[3 * id + 2]],
       }))
       .slice(1);
+  }
+
+  warmUp(): Promise<void> {
+    return warmUp(this);
   }
 
   close(): void {

@@ -15,6 +15,17 @@ describe('the simulator', () => {
     for (let tick = 1; tick <= 4; tick++) expect(step([1])[1]).toBeCloseTo(Math.max(0, 20 * tick - delayMs) / 1000, 12);
   });
 
+  it('runs the same episode after a warm-up as without one', async () => {
+    const episode = async (warm) => {
+      const config = { delayMs: 30, pushes: { velocity: 0.5, everyS: 0.1 }, resetNoise: { position: 0.1 } };
+      const { step, simulator } = await simulate(walkerScene(), config);
+      if (warm) await simulator.warmUp();
+      simulator.reset(1);
+      return Array.from({ length: 20 }, () => [...step(stance(0))]);
+    };
+    expect(await episode(true)).toEqual(await episode(false));
+  });
+
   it('pushes a free body sideways, by the seed', async () => {
     const { step, robot, simulator } = await simulate(walkerScene({ floor: false }), {
       pushes: { velocity: 0.5, everyS: 1 },
