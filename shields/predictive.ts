@@ -139,21 +139,22 @@ export const predictive: ShieldDefinition<typeof schema> = {
     const lastInput = Object.assign(new ImaginedInput(world), { rampTicks: 0 });
     let foresawHarm = false;
     /** What follows the last decision, until it has been predicted. */
-    let pending: (Rollout & { ticks: number }) | undefined;
+    let pending: (Rollout & { ticks: number; warmUp: boolean | undefined }) | undefined;
     let policyVerdict: Verdict | undefined;
     /** For how many more ticks the last prediction that the policy passed can stand in. */
     let covered = STANDS_FOR;
 
     function predictPolicy(timeIsUp = () => false): void {
       if (!pending) return;
-      const { ticks } = pending;
+      const { ticks, warmUp } = pending;
       const next = 1 - lookAhead.inFlight.wholeTicks;
       let tooShort = false;
       const sound = lookAhead.roll(pending, (future, tick) => {
         if (tick === next) modelError.expect(future.values);
         const broken = ticks > 0 && tick > 0 ? brokenIn(future) : undefined;
         if (broken !== undefined) policyVerdict = refusal(`the policy would not keep "${broken}" in bounds`);
-        if (ticks === 0 || tick === ticks || broken !== undefined) return false;
+        // A robot often lies or hangs out of bounds at launch, and the prediction must get up to speed all the same.
+        if (ticks === 0 || tick === ticks || (broken !== undefined && !warmUp)) return false;
         if (!timeIsUp()) return true;
         tooShort = tick < LEAST_SHARE * ticks;
         return false;
@@ -206,19 +207,19 @@ export const predictive: ShieldDefinition<typeof schema> = {
         });
         return verdict ?? BROKE_DOWN;
       },
-      commit({ source, command }, { input, refused }) {
+      commit({ source, command }, { input, refused, warmUp }) {
         ticksToRecover[0] = refused && foresawHarm ? config.recoveryTicks : Math.max(0, ticksToRecover[0] - 1);
         policyVerdict = undefined;
         decided = ++used[0];
         // While the backup recovers, only the next frame is predicted, for the model's error.
-        const ticks = ticksToRecover[0] > 0 ? 0 : config.policyHorizon;
+        const ticks = ticksToRecover[0] > 0 && !warmUp ? 0 : config.policyHorizon;
         if (ticks > 0) policyTwin.copyFrom(main.policy);
         const gains = (source === 'backup' && backup?.policy.gains) || main.policy.gains;
         const random = seededRandom(input.episode, input.step);
         if (ticks > 0) lastInput.copyFrom(input);
         else lastInput.startFrom(input);
         lastInput.rampTicks = input.rampTicks;
-        pending = { input: lastInput, command: command.slice(), gains, follower: policyTwin, random, ticks };
+        pending = { input: lastInput, command: command.slice(), gains, follower: policyTwin, random, ticks, warmUp };
       },
       betweenTicks: predictPolicy,
       gauge: () => modelError.value,

@@ -38,6 +38,8 @@ export interface Situation {
   backupCommand(): Float64Array | undefined;
   /** True in the second and later steps of a run of `exploration.holdSteps`. */
   continuesRun?: boolean;
+  /** True if the decision will be thrown away. A shield should then do the most work that a tick can ask of it. */
+  warmUp?: boolean;
   /** What the explorer proposed, if it did. */
   explored: Candidate | undefined;
   /** What the baseline proposed, once it has been refused. For `commit`. */

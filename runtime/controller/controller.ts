@@ -168,6 +168,7 @@ export class Controller {
     const decision = this.#decision;
     decision.cutShortAt = this.#cutShortAt;
     this.#cutShortAt = 0;
+    situation.warmUp = this.#input.tick === WARM_UP_TICK;
     const waiting = this.#awaitsChunk();
     this.#prepare(waiting);
     for (const shield of stack.shields) shield.begin?.(situation);
@@ -195,7 +196,7 @@ export class Controller {
     else if (!chosen) stack.retreat(executed, situation);
     this.#propensity.write(decision, executed, chosen, situation);
     // A backup that cannot act is found before the first move and by every check, not when it is needed.
-    if (this.#backup && (this.#input.restart || this.#input.tick === WARM_UP_TICK)) this.#requireFinite(this.#backup);
+    if (this.#backup && (this.#input.restart || situation.warmUp)) this.#requireFinite(this.#backup);
     for (const shield of stack.shields) shield.commit?.(executed, situation);
     decision.source = SOURCES.indexOf(executed.source);
     decision.command.set(executed.command);

@@ -194,6 +194,17 @@ describe('the predictive shield', () => {
       expect(await kinds([1, 1, 1, 9, 9])).toEqual(['', '', '', 'out of time to predict the policy', '']);
     });
 
+    it('predicts all of it in a warm-up, even for a robot that is out of bounds', async () => {
+      const ticksPredicted = async (warmUp) => {
+        const shield = await make({ policyHorizon: 6, recoveryTicks: 5 }, pushing(0));
+        play(shield, candidate('baseline'), { ...at(11, 0), warmUp }, 'backup');
+        let ticks = 1;
+        shield.betweenTicks(() => ticks++ < 0);
+        return ticks;
+      };
+      expect([await ticksPredicted(true), await ticksPredicted(false)]).toEqual([6, 1]);
+    });
+
     it('draws nothing from a decision that came too late to be used', async () => {
       const memory = new Memory();
       const shield = await make({ policyHorizon: 6 }, { ...pushing(1), memory });
