@@ -3,11 +3,12 @@ import { realpathSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { ConfigFile, type FieldPath, fieldName, fieldPath } from '../input/config-file.js';
 import { InputError } from '../input/errors.js';
+import { readManifest } from '../policies/bundle-files.js';
+import { placeLine, TODO, unfilledError, unfilledLines } from '../policies/schema.js';
 
 type Tree = Record<string, unknown>;
 
 const MAX_FILES = 8;
-const UNFILLED = 'TODO';
 /** Keys that hold a path. Each is made absolute in the layer that has it, so a file means the same when extended. */
 const PATH_KEY = /^(extends|bundles?|model|dir|socket|plugins|policy|backup|data|keys)$|(File|Dir)$/;
 /** Under these, a key with such a name is no path. */
@@ -51,7 +52,7 @@ class Layer {
       });
     }
     this.tree = mapStrings(source.data, (text, path) => {
-      if (text === UNFILLED) this.unfilled.push(path);
+      if (text === TODO) this.unfilled.push(path);
       const isPath = FREE_NAMES.has(String(path[0]))
         ? fieldName(path) === 'limits.urdf'
         : PATH_KEY.test(String(path.findLast((key) => typeof key === 'string')));
@@ -94,6 +95,18 @@ function layerOfFlag(assignment: string): Layer {
   return new Layer(Object.assign(new ConfigFile(flag, JSON.stringify(tree)), { data: tree }), '.', flag);
 }
 
+/** So that one message lists all that `belay init` left open. */
+function unfilledInBundle({ policy }: Tree): string[] {
+  try {
+    const manifest = readManifest(policy as { bundle: string });
+    const lines = unfilledLines(manifest);
+    return lines.length > 0 ? [`\nand in ${manifest.file}:`, ...lines] : [];
+  } catch {
+    // Loading the bundle says what is wrong with it.
+    return [];
+  }
+}
+
 export class Layers {
   readonly tree: Tree;
   /** The most specific first. */
@@ -122,12 +135,8 @@ export class Layers {
       this.#layerOf(path).unfilled.some((each) => fieldName(each) === fieldName(path));
     const unfilled = this.#layers.flatMap((layer) => layer.unfilled).filter(stillUnfilled);
     if (unfilled.length > 0) {
-      const places = unfilled.map(
-        (path) => `\n  line ${this.#layerOf(path).source.find(path).line}: ${fieldName(path)}`,
-      );
-      throw new InputError(`these are still marked ${UNFILLED}, and only you can fill them in:${places.join('')}`, {
-        file,
-      });
+      const lines = unfilled.map((path) => placeLine(this.#layerOf(path).source, path));
+      throw unfilledError(file, [...lines, ...unfilledInBundle(this.tree)]);
     }
   }
 

@@ -1,14 +1,15 @@
 /** A run in words, for the terminal. */
 import type { RunStatus } from '../runtime/operator/operator.js';
+import { SOURCE_WORDS } from '../runtime/source-words.js';
 import type { Status, Summary } from '../runtime/status.js';
 import { describeShadow } from '../runtime/swap/shadow.js';
 import type { EpisodeResult } from '../runtime/task.js';
 
 const SHOWN_EPISODES = 12;
 const round = (value: number) => String(Number(value.toFixed(Math.abs(value) >= 100 ? 0 : 2)));
-const counts = (totals: Record<string, number>) =>
+const counts = (totals: Record<string, number>, wordFor = (name: string) => name) =>
   Object.entries(totals)
-    .map(([name, count]) => `${name} ${count}`)
+    .map(([name, count]) => `${wordFor(name)} ${count}`)
     .join(', ');
 
 function budgetParts({ budgets, deficit }: Status): string[] {
@@ -23,9 +24,12 @@ function budgetParts({ budgets, deficit }: Status): string[] {
 export function progressLine(status: Status): string {
   if (status.mode !== 'running') return `${status.mode}: ${status.reason}`;
   const { episode, step, episodeReturn, source } = status;
-  return [`episode ${episode} step ${step}`, `return ${round(episodeReturn)}`, ...budgetParts(status), source].join(
-    ' | ',
-  );
+  return [
+    `episode ${episode} step ${step}`,
+    `return ${round(episodeReturn)}`,
+    ...budgetParts(status),
+    SOURCE_WORDS[source],
+  ].join(' | ');
 }
 
 function swapLines({ swap: { phase, previous, probation, shadow } }: RunStatus): string[] {
@@ -44,7 +48,7 @@ export function statusText(status: RunStatus): string {
     `${name}: ${mode} (${reason})`,
     `policy     ${bundleName} ${bundle.slice(0, 12)}`,
     ...swapLines(status),
-    `acting     ${source}${why && mode === 'running' ? ` (${why})` : ''}`,
+    `acting     ${SOURCE_WORDS[source]}${why && mode === 'running' ? ` (${why})` : ''}`,
     `episode    ${episode}, step ${step}, return ${round(status.episodeReturn)}`,
     `budgets    ${budgetParts(status).join(', ') || 'none'}`,
     ...Object.entries(status.commands).map(([command, { value }]) => `setpoint   ${command} = ${value.join(', ')}`),
@@ -79,14 +83,14 @@ export function summaryText(summary: Summary): string {
   const played = episodes.length > 0;
   return [
     ...(played ? [...episodeTable(episodes), ''] : []),
-    `steps      ${summary.steps}: ${counts(summary.sources)}`,
+    `steps      ${summary.steps}: ${counts(summary.sources, (source) => SOURCE_WORDS[source])}`,
     played && `return     mean ${mean((each) => each.return)}`,
     played &&
       costBudget !== null &&
       `cost       mean ${mean((each) => each.cost)}; ${over} of ${episodes.length} episodes over the budget of ${costBudget}`,
     played && eta !== null && `deficit    at most ${round(worstDeficit)} of ${eta}`,
     summary.audit?.loss !== undefined &&
-      `audit      exploring lost ${round(summary.audit.loss)} on average${summary.audit.stopped ? ', and was stopped' : ''}`,
+      `audit      exploring ${summary.audit.loss < 0 ? 'gained' : 'lost'} ${round(Math.abs(summary.audit.loss))} on average${summary.audit.stopped ? ', and was stopped' : ''}`,
     `overrides  ${counts(summary.overrides)}`,
     `latency    p50 ${latencyUs.p50} us, p99 ${latencyUs.p99} us; ${summary.deadlineMisses} deadlines missed`,
     !summary.ok && `failed     ${summary.reason}`,

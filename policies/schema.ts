@@ -79,10 +79,16 @@ export function unfilledFields(value: unknown, path: FieldPath = []): FieldPath[
   );
 }
 
+/** A field's line in a message that lists several. */
+export const placeLine = (file: ConfigFile, path: FieldPath) => `\n  line ${file.find(path).line}: ${fieldName(path)}`;
+
+export const unfilledLines = (file: ConfigFile) => unfilledFields(file.data).map((path) => placeLine(file, path));
+
+export const unfilledError = (file: string, lines: string[]) =>
+  new InputError(`fill in what is still marked ${TODO}:${lines.join('')}`, { file });
+
 export function parseManifest(manifest: ConfigFile): BundleConfig {
-  const places = unfilledFields(manifest.data).map(
-    (path) => `\n  line ${manifest.find(path).line}: ${fieldName(path)}`,
-  );
-  if (places.length === 0) return manifest.parse(bundleSchema);
-  throw new InputError(`fill in what is still marked ${TODO}:${places.join('')}`, { file: manifest.file });
+  const lines = unfilledLines(manifest);
+  if (lines.length > 0) throw unfilledError(manifest.file, lines);
+  return manifest.parse(bundleSchema);
 }

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { createInterface } from 'node:readline';
-import { type Command, Option } from 'commander';
+import { type Command, InvalidArgumentError } from 'commander';
 import { InputError, messageOf, RunError } from '../../input/errors.js';
 import { seededRandom } from '../../policies/random.js';
 import { logProbability } from '../../policies/samples.js';
@@ -12,13 +12,20 @@ interface Options {
   model?: string;
   skipSamples?: boolean;
   seed: number;
-  role: 'performer' | 'backup';
+  role?: 'performer' | 'backup';
   member?: number;
   budgetLeft: number;
   details?: boolean;
 }
 
 const RESET = 'reset';
+
+/** `performer` is what stored files call the policy's role. */
+function roleNamed(text: string): Options['role'] {
+  if (text === 'backup') return text;
+  if (text === 'policy' || text === 'performer') return 'performer';
+  throw new InvalidArgumentError('Give policy or backup.');
+}
 
 function parseLine(text: string, line: number, size: number): number[] | typeof RESET {
   const blame = { file: 'stdin', line, fix: `Give one JSON array of ${size} numbers a line` };
@@ -97,7 +104,7 @@ export function define(command: Command): void {
     .option('--model <file>', "an ONNX file in place of the bundle's main model")
     .option('--skip-samples', "do not check the bundle's samples")
     .option('--seed <n>', 'the seed of a stochastic policy', wholeNumber(0), 0)
-    .addOption(new Option('--role <role>', 'which variant acts').choices(['performer', 'backup']).default('performer'))
+    .option('--role <role>', 'policy, or backup for a bundle that can act as both (default: policy)', roleNamed)
     .option('--member <n>', 'use only this member of an ensemble', wholeNumber(0))
     .option('--budget-left <share>', 'the unspent share of the cost budget', finiteNumber, 1)
     .option('--details', 'print {action, logProbability, member}; an unknown probability is null')

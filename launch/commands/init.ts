@@ -47,11 +47,11 @@ function refuseUnused({ joints, simJoints, motion }: Options, { usedOptions = []
 const splitNames = (text: string) => text.split(',').map((name) => name.trim());
 
 async function init(model: string, options: Options): Promise<void> {
-  const scene = options.scene === undefined ? undefined : await readScene(options.scene);
+  const folder = resolve(options.out ?? basename(model, extname(model)));
+  const scene = options.scene === undefined ? undefined : await readScene(options.scene, folder);
   const recognition = await recognise(model, { ...options, sceneJoints: scene?.actuators });
   const { facts, exporter, draft, review } = recognition;
   refuseUnused(options, draft);
-  const folder = resolve(options.out ?? basename(model, extname(model)));
   const name = /[\p{L}\p{N}].{0,63}/u.exec(basename(folder).replace(/[^\p{L}\p{N}_.-]/gu, '-'))?.[0] ?? 'policy';
   const bundle = join(folder, 'bundle');
   const launch = join(folder, 'launch.yaml');

@@ -1,9 +1,18 @@
 import { statSync } from 'node:fs';
 import type { Command } from 'commander';
+import { InputError } from '../../input/errors.js';
 import { loadBundle } from '../../policies/bundle.js';
 import type { Port } from '../../policies/model.js';
+import { bundleElements, elementTables } from '../bundle-elements.js';
 import { recognise } from '../init/recognise.js';
 import { printResult } from '../terminal.js';
+
+interface Options {
+  deploy?: string;
+  model?: string;
+  elements?: boolean;
+  json?: boolean;
+}
 
 /** Text from a file of unknown origin must not move the cursor or run on for pages. */
 function shown(text: string): string {
@@ -67,8 +76,8 @@ async function inspectModel(file: string, deploy: string | undefined): Promise<[
   ];
 }
 
-async function inspectBundle(folder: string, model: string | undefined): Promise<[object, string[]]> {
-  const bundle = await loadBundle({ bundle: folder, model });
+async function inspectBundle(folder: string, options: Options): Promise<[object, string[]]> {
+  const bundle = await loadBundle({ bundle: folder, model: options.model });
   const { name, hash, spaces, members, gains, chunks } = bundle;
   const { recurrent } = bundle.chunks?.actor() ?? bundle.actor();
   const estimators = Object.entries(bundle.estimators).flatMap(([kind, found]) => (found ? [kind] : []));
@@ -78,14 +87,20 @@ async function inspectBundle(folder: string, model: string | undefined): Promise
     end += slice.size;
     return `${`${end - slice.size}:${end}`.padEnd(10)}${slice.name}`;
   });
+  const elements = options.elements ? bundleElements(folder) : undefined;
+  const tables: [string, string[]][] = elements
+    ? elementTables(elements)
+    : [
+        ['Observation', slices],
+        ['Action', spaces.actionNames],
+      ];
   return [
-    { name, hash, spaces, gains, members, recurrent, chunks, estimators },
+    { name, hash, spaces, gains, members, recurrent, chunks, estimators, elements },
     [
       `Bundle ${shown(name)}${recurrent ? ', recurrent' : ''}${members > 1 ? `, ${members} members` : ''}`,
       `Hash ${hash}`,
       ...(chunks ? [`Acts in chunks of ${chunks.steps} steps, a new one every ${chunks.every}`] : []),
-      ...section('Observation', slices),
-      ...section('Action', spaces.actionNames),
+      ...tables.flatMap(([title, lines]) => section(title, lines)),
       ...section('Gains', gains?.map(({ name, kp, kd }) => `${name}  kp ${kp}  kd ${kd}`) ?? []),
       ...section('Estimators', estimators),
     ],
@@ -98,10 +113,13 @@ export function define(command: Command): void {
     .argument('<model>', 'an ONNX file or a bundle folder')
     .option('--deploy <file>', "Unitree's deploy.yaml, if it is not beside the model or in ../params")
     .option('--model <file>', "an ONNX file in place of the bundle's main model")
+    .option('--elements', "list each number of a bundle's observation and action, to compare with the trainer")
     .option('--json', 'print the result as JSON')
-    .action(async (path: string, options: { deploy?: string; model?: string; json?: boolean }) => {
+    .action(async (path: string, options: Options) => {
       const folder = statSync(path, { throwIfNoEntry: false })?.isDirectory();
-      const [result, lines] = await (folder ? inspectBundle(path, options.model) : inspectModel(path, options.deploy));
+      if (options.elements && !folder)
+        throw new InputError('is for a bundle', { field: '--elements', fix: 'Give the folder that holds policy.yaml' });
+      const [result, lines] = await (folder ? inspectBundle(path, options) : inspectModel(path, options.deploy));
       printResult(options.json, result, lines.join('\n'));
     });
 }

@@ -75,6 +75,10 @@ export function rowOf(name: string, episodes: readonly TrialEpisode[]): Row {
 }
 
 const withError = ({ estimate, high }: Interval) => `${figure(estimate)} ± ${Number((high - estimate).toPrecision(2))}`;
+const lossText = (loss: Interval) =>
+  loss.estimate < 0
+    ? `gained ${withError({ estimate: -loss.estimate, low: -loss.high, high: -loss.low })}`
+    : `lost ${withError(loss)}`;
 const VERDICTS = { kept: 'kept', notKept: 'NOT KEPT', unverified: 'not yet verified' };
 
 function tableOf(rows: Row[]): string[] {
@@ -115,12 +119,12 @@ export function calibrationText({
   const source = evidence === 'simulator' ? 'in the simulator' : 'by the logs';
   return [
     ...Object.entries(outcomes).flatMap(([shield, outcome]) => [
-      `${VERDICTS[outcome]} ${source}: ${said[shield]}`,
+      `promise ${VERDICTS[outcome]} ${source}: ${said[shield]}`,
       `  shields.${shield}: ${settingsOf(shield)}`,
     ]),
     ...(epsilon === undefined ? [] : [`  exploration.epsilon: ${epsilon}`]),
     ...(rows.length > 0 ? ['', ...tableOf(rows)] : []),
-    ...rows.flatMap(({ name, loss }) => (loss ? `${name}: exploration lost ${withError(loss)}` : [])),
+    ...rows.flatMap(({ name, loss }) => (loss ? `${name}: exploration ${lossText(loss)}` : [])),
     ...(rows.length > 0
       ? [`Bounds and intervals are ${percent(promises.confidence)}. The last four columns are shares of the steps.`]
       : []),

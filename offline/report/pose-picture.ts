@@ -1,6 +1,7 @@
 /** A robot's pose as SVG, from the side and a little in front and above. It runs in the browser too. */
 import type { Skeleton } from '../../adapters/skeleton.js';
 import { minus, turn, type Vector } from '../../policies/dynamics/vectors.js';
+import { SOURCE_WORDS } from '../../runtime/source-words.js';
 import { type Capsule, capsulesOf, placeBodies, restPose } from './kinematics.js';
 import { type Content, h } from './markup.js';
 
@@ -107,19 +108,9 @@ export function drawPose(skeleton: Skeleton, pose: number[], { width, height }: 
   };
 }
 
-const ACTING: Record<string, string> = {
-  explorer: 'explorer',
-  baseline: 'policy',
-  backup: 'backup',
-  safe: 'safe action',
-  repeat: 'last command',
-  operator: 'operator',
-  sequence: 'sequence',
-};
-
 /** Who moves the robot: the class that colours it, and a word or two. */
 export function actingOf({ source, stop, mode }: { source: string; stop?: string; mode: string }) {
-  const label = stop ? `${stop} stop` : (ACTING[source] ?? 'no command');
+  const label = stop ? `${stop} stop` : SOURCE_WORDS[source];
   if (stop && stop !== 'backup') return { paint: mode === 'estop' || mode === 'fault' ? 'bad' : 'safe', label };
-  return { paint: stop ? 'backup' : source in ACTING ? source : 'plain', label };
+  return { paint: stop ? 'backup' : source === 'none' ? 'plain' : source, label };
 }

@@ -1,4 +1,5 @@
 /** The part of a report that is counted. */
+import { SOURCE_WORDS } from '../../runtime/source-words.js';
 import { SOURCES } from '../../runtime/tick.js';
 import type { Interval } from '../gate/report.js';
 import { type Content, h } from './markup.js';
@@ -132,7 +133,7 @@ export function comparison(tally: Tally): Content {
       ],
     ];
   });
-  const sources = shown.map((source) => `${source[0].toUpperCase()}${source.slice(1)}#`);
+  const sources = shown.map((source) => `${SOURCE_WORDS[source].replace(/^./, (first) => first.toUpperCase())}#`);
   return card(
     'Deployments',
     table(['Deployment', 'Episodes#', 'Return#', 'Cost#', 'Over budget#', 'Steps#', ...sources, 'p99 latency#'], rows),

@@ -151,15 +151,15 @@ describe('the Python link, to a controller of version 1', () => {
 });
 
 describe('when one side is killed', () => {
-  it("Belay's death trips the robot's deadman, and another Belay can take over", async () => {
+  it("Belay's death trips the robot's watchdog, and another Belay can take over", async () => {
     const endpoint = await newEndpoint();
     const robot = await startSample('robot.py', endpoint);
     const observer = await open(endpoint, { dryRun: true });
     const run = drive(endpoint, ['--arm']);
     await whileAlive(run, () => signalOf(observer, 'velocity')[0] < -0.5);
-    expect(robot.stderr).not.toContain('deadman');
+    expect(robot.stderr).not.toContain('watchdog');
     run.child.kill('SIGKILL');
-    await until(() => robot.stderr.includes('deadman') && signalOf(observer, 'velocity')[0] === 0);
+    await until(() => robot.stderr.includes('watchdog') && signalOf(observer, 'velocity')[0] === 0);
     const successor = await open(endpoint);
     await until(() => successor.send(command([0.5])) ?? signalOf(observer, 'velocity')[0] === 0.5);
   });

@@ -25,7 +25,7 @@ test("the tutorial's commands, as the page has them, swap to a better policy wit
   expect(code, stdout + stderr).toBe(0);
 
   const numbers = (pattern) => [...stdout.matchAll(pattern)].map(([, number]) => Number(number));
-  expect(stdout.match(/^kept in the simulator/gm)).toHaveLength(4);
+  expect(stdout.match(/^promise kept in the simulator/gm)).toHaveLength(4);
   expect(stdout).toMatch(/^ACCEPT.*^second \w+ is active \(accept/ms);
   const [first, second] = numbers(/^return +mean (\S+)/gm).slice(-2);
   expect(second).toBeGreaterThan(2 * Math.abs(first));

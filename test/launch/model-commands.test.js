@@ -96,6 +96,10 @@ describe('act', () => {
     expect(await act([bundle], [3, 5], [[1, 1]])).toEqual([[3], [0]]);
   });
 
+  test.each(['policy', 'performer'])('takes the role %s', async (role) => {
+    expect(await act([writeBundle(model, base), '--role', role], [3, 5])).toEqual([[8]]);
+  });
+
   test('draws by its seed, and gives the probability', async () => {
     const bundle = writeBundle(model, { ...base, head: { type: 'gaussian', std: [1], squash: 'none', sample: true } });
     const runs = await Promise.all([1, 1, 2].map((seed) => act([bundle, '--seed', seed, '--details'], [0, 0])));
@@ -126,6 +130,55 @@ test.each([
     'pointer.onnx': 'version https://git-lfs.github.com/spec/v1\n',
   });
   expect(await belay([command, name], { cwd })).toMatchObject({ code: 2, stderr: expect.stringMatching(message) });
+});
+
+describe('inspect --elements', () => {
+  const manifest = (layout, order) => ({
+    history: { length: 2, layout, order, fill: 'zeros' },
+    observation: [
+      { signal: 'joint_pos', elements: ['knee', 'hip'], offset: [0.5, -1], scale: 2 },
+      { signal: 'gyro', size: 1, clip: [null, 3] },
+    ],
+    action: { names: ['knee'], clip: [-1, 1], scale: 0.25, offset: 0.5 },
+  });
+  const inspect = (...history) => ['inspect', writeBundle(linearModel([Array(6).fill(1)]), manifest(...history))];
+
+  test.each([
+    ['termMajor', 'oldestFirst', 'knee1 hip1 knee0 hip0 gyro1 gyro0'],
+    ['termMajor', 'newestFirst', 'knee0 hip0 knee1 hip1 gyro0 gyro1'],
+    ['timeMajor', 'oldestFirst', 'knee1 hip1 gyro1 knee0 hip0 gyro0'],
+    ['timeMajor', 'newestFirst', 'knee0 hip0 gyro0 knee1 hip1 gyro1'],
+  ])('lists a %s history, %s, in the order of the vector', async (layout, order, expected) => {
+    const { observation } = (await belayJson([...inspect(layout, order), '--elements'])).elements;
+    expect(observation.map(({ index }) => index)).toEqual([0, 1, 2, 3, 4, 5]);
+    expect(observation.map(({ from, ticksAgo }) => /knee|hip|gyro/.exec(from) + ticksAgo).join(' ')).toBe(expected);
+  });
+
+  test('puts each offset, clip and scale beside its joint', async () => {
+    const { stdout } = await belay([...inspect('termMajor', 'oldestFirst'), '--elements']);
+    expect(stdout).toMatch(/^ +joint_pos\.hip +3 +0 +-1 +none +2$/m);
+    expect(stdout).toMatch(/^ +gyro\[0\] +4 +1 +0 +-inf to 3 +1$/m);
+    expect(stdout).toMatch(/^ +knee +0 +-1 to 1 +0\.25 +0\.5 +none$/m);
+  });
+});
+
+describe('a draft of init', () => {
+  const files = () => ({ 'm.onnx': linearModel([[1]]), 'puck.xml': readFileSync(example('circle', 'puck.xml')) });
+
+  test('names its scene so that the two can move together', async () => {
+    const cwd = scratch(files());
+    await belay(['init', 'm.onnx', '--scene', 'puck.xml', '--out', 'a/b'], { cwd });
+    expect(readFileSync(join(cwd, 'a/b/launch.yaml'), 'utf8')).toContain('model: ../../puck.xml\n');
+  });
+
+  test('has the TODOs of both its files listed by one check', async () => {
+    const cwd = scratch(files());
+    const { written } = await belayJson(['init', 'm.onnx', '--scene', 'puck.xml'], { cwd });
+    const { code, stderr } = await belay(['check', 'm/launch.yaml'], { cwd });
+    expect(code).toBe(2);
+    expect(stderr).toMatch(/launch\.yaml: .*TODO:\n {2}line \d+: rateHz\nand in .*policy\.yaml:\n/);
+    expect(stderr.match(/^ {2}line/gm)).toHaveLength(written[0].toFillIn + written[1].toFillIn);
+  });
 });
 
 test('init overwrites nothing', async () => {

@@ -64,7 +64,7 @@ class Robot(Protocol):
         """Takes a command that is whole, finite and in time. Return False if the robot ignores it."""
 
     def stop(self) -> None:
-        """The deadman. Brings the robot to a safe rest until the next `apply`."""
+        """The watchdog. Brings the robot to a safe rest until the next `apply`."""
 
     def step(self, period_s: float) -> None:
         """Advances a simulation by one period. Hardware has nothing to do here."""
@@ -141,7 +141,7 @@ class Link:
                         self.handle(address, message)
                 if now_ms() >= self.expires_ms:
                     self.halt()
-                    print("deadman: the last command expired", file=sys.stderr)
+                    print("watchdog: the last command expired", file=sys.stderr)
                 if now_ms() >= due_ms:
                     due_ms = max(due_ms + period_ms, now_ms())
                     if not (self.controller and self.controller.mode == "lockstep"):
