@@ -4,11 +4,11 @@ import { referenceFor } from '../../policies/reference.js';
 import type { BundleReference } from '../../policies/types.js';
 import type { RequestOf } from '../operator/requests.js';
 import type { Tick } from '../tick.js';
+import { Controllers, type ControllersParts } from './controllers.js';
 import { hashOf, type LoadedController } from './loader.js';
 import type { ProbationStatus } from './probation.js';
 import { describeShadow, Shadow, type ShadowReport } from './shadow.js';
 import type { Role } from './store.js';
-import { Succession, type SuccessionParts } from './succession.js';
 
 /** The part of a gate's report that decides. The rest is passed on to the operator and the log. */
 export interface GateVerdict {
@@ -32,7 +32,7 @@ export interface SwapStatus {
   shadow?: ShadowReport;
 }
 
-export interface SwapperParts extends SuccessionParts {
+export interface SwapperParts extends ControllersParts {
   /** Undefined if the launch file switched it off. */
   gate: Gate | undefined;
 }
@@ -42,7 +42,7 @@ const label = (loaded: LoadedController, role: Role = 'policy') =>
 
 /** Takes the operator's requests about policies. Whatever fails before a changeover leaves the incumbent untouched. */
 export class Swapper {
-  readonly succession: Succession;
+  readonly controllers: Controllers;
   readonly #parts: SwapperParts;
   #scheduled: { loaded: LoadedController; details: object } | undefined;
   #shadow: { shadow: Shadow; loaded: LoadedController } | undefined;
@@ -52,17 +52,17 @@ export class Swapper {
   constructor(parts: SwapperParts) {
     const { session } = parts;
     this.#parts = parts;
-    this.succession = new Succession(parts);
+    this.controllers = new Controllers(parts);
     session.on('tick', (tick) => this.#afterTick(tick));
     session.on('episode', () => this.#scheduled && this.#changeOver(this.#scheduled.loaded, this.#scheduled.details));
   }
 
   status(): SwapStatus {
-    const deployment = this.succession.previous?.controller.deployment;
+    const deployment = this.controllers.previous?.controller.deployment;
     return {
       phase: this.#scheduled ? 'waiting for the episode to end' : this.#phase,
       previous: deployment && { name: deployment.name, bundle: deployment.bundle },
-      probation: this.succession.probation?.status(),
+      probation: this.controllers.probation?.status(),
       shadow: this.#shadow?.shadow.report(),
     };
   }
@@ -78,7 +78,7 @@ export class Swapper {
       reason,
       role,
       source: bundle,
-      from: hashOf(this.succession.active.controller.deployment, role),
+      from: hashOf(this.controllers.active.controller.deployment, role),
     };
     const note = (outcome: string, ok: boolean, message: string): OperatorReply => {
       session.record('swap', { ...details, outcome, message });
@@ -86,7 +86,7 @@ export class Swapper {
     };
     const refuse = (why: string) => note('refused', false, `refused: ${why}`);
     if (force && !reason?.trim()) return Promise.resolve(refuse('a forced swap needs a reason'));
-    if (this.succession.probation && request.op === 'swap' && !force) {
+    if (this.controllers.probation && request.op === 'swap' && !force) {
       // Otherwise the way back would lead to a policy that has not proved itself either.
       return Promise.resolve(refuse('the running policy is still on probation; wait, roll back, or force'));
     }
@@ -102,10 +102,10 @@ export class Swapper {
       if (gate && gate.verdict !== 'accept') return refuse(`the gate says ${sentence}`);
 
       try {
-        await this.succession.accept(loaded);
+        await this.controllers.accept(loaded);
         abort.throwIfAborted();
       } catch (error) {
-        this.succession.saveAccepted();
+        this.controllers.saveAccepted();
         throw error;
       }
       if (when === 'episode-end' && session.task.open) {
@@ -137,10 +137,11 @@ export class Swapper {
 
   /** Also calls off a swap that has not happened yet; if there was one, that is all it does. */
   rollback(who: string, reason: string | undefined): OperatorReply {
-    if (this.cancel(`rolled back by ${who}`) && !this.succession.probation)
+    if (this.cancel(`rolled back by ${who}`) && !this.controllers.probation)
       return { ok: true, message: 'the swap under way was called off' };
-    if (!this.succession.revert(who, reason)) return { ok: false, message: 'there is no earlier policy to go back to' };
-    return { ok: true, message: `${label(this.succession.active)} is active again` };
+    if (!this.controllers.revert(who, reason))
+      return { ok: false, message: 'there is no earlier policy to go back to' };
+    return { ok: true, message: `${label(this.controllers.active)} is active again` };
   }
 
   /** Calls off a swap that has not happened yet. False if there was none. */
@@ -151,8 +152,8 @@ export class Swapper {
     if (scheduled) {
       this.#scheduled = undefined;
       this.#parts.session.record('swap', { ...scheduled.details, outcome: 'cancelled', message: reason });
-      this.succession.retire(scheduled.loaded);
-      this.succession.saveAccepted();
+      this.controllers.retire(scheduled.loaded);
+      this.controllers.saveAccepted();
     }
     return cancelled;
   }
@@ -162,8 +163,8 @@ export class Swapper {
     this.#job?.abort.abort(new Error('the run ended'));
     await this.#job?.done;
     this.#endShadow();
-    this.succession.retire(this.#scheduled?.loaded);
-    await this.succession.close();
+    this.controllers.retire(this.#scheduled?.loaded);
+    await this.controllers.close();
   }
 
   /** Loads one candidate at a time, and closes it afterwards unless `use` has put it to work. */
@@ -180,9 +181,9 @@ export class Swapper {
       let loaded: LoadedController | undefined;
       this.#phase = 'loading';
       try {
-        const spec = loader.checkedSpecOf(this.succession.active.swappedIn);
+        const spec = loader.checkedSpecOf(this.controllers.active.swappedIn);
         const source = referenceFor(path, spec[role] ?? spec.policy);
-        loaded = await loader.loadController(session, this.succession.active.swappedIn, { role, source });
+        loaded = await loader.loadController(session, this.controllers.active.swappedIn, { role, source });
         abort.signal.throwIfAborted();
         return await use(loaded, abort.signal);
       } catch (error) {
@@ -190,12 +191,12 @@ export class Swapper {
       } finally {
         this.#phase = 'idle';
         const working = [
-          this.succession.active,
-          this.succession.previous,
+          this.controllers.active,
+          this.controllers.previous,
           this.#scheduled?.loaded,
           this.#shadow?.loaded,
         ];
-        if (loaded && !working.includes(loaded)) this.succession.retire(loaded);
+        if (loaded && !working.includes(loaded)) this.controllers.retire(loaded);
       }
     };
     const done = work().finally(() => {
@@ -214,11 +215,11 @@ export class Swapper {
     const { gate, loader } = this.#parts;
     if (!gate || force) return undefined;
     this.#phase = 'gating';
-    const [candidate, incumbent] = [loaded, this.succession.active].map(
+    const [candidate, incumbent] = [loaded, this.controllers.active].map(
       ({ swappedIn }) => loader.checkedSpecOf(swappedIn)[role] as BundleReference,
     );
     return gate(
-      { candidate, incumbent, backup: loader.checkedSpecOf(this.succession.active.swappedIn).backup, role },
+      { candidate, incumbent, backup: loader.checkedSpecOf(this.controllers.active.swappedIn).backup, role },
       abort,
     );
   }
@@ -226,18 +227,18 @@ export class Swapper {
   #changeOver(loaded: LoadedController, details: object): void {
     this.#scheduled = undefined;
     this.#endShadow();
-    this.succession.install(loaded, details);
+    this.controllers.install(loaded, details);
   }
 
   #afterTick(tick: Tick): void {
     const { memory, log } = this.#parts.session.parts;
     this.#shadow?.shadow.follow(tick, memory);
-    const result = this.succession.observe(tick);
+    const result = this.controllers.observe(tick);
     if (result === undefined) return;
     if (result !== 'passed') {
       const { message } = this.rollback('probation', result);
       queueMicrotask(() => log.warn(`rolled back: ${result}; ${message}`));
-    } else if (!this.#job && !this.#scheduled) this.succession.saveAccepted();
+    } else if (!this.#job && !this.#scheduled) this.controllers.saveAccepted();
   }
 
   #endShadow(): ShadowReport | undefined {
@@ -246,7 +247,7 @@ export class Swapper {
     this.#shadow = undefined;
     const report = shadow.report();
     this.#parts.session.record('shadow', report);
-    this.succession.retire(loaded);
+    this.controllers.retire(loaded);
     return report;
   }
 }

@@ -7,7 +7,7 @@ import { type Incumbent, Performance, Probation, probationSteps } from './probat
 import type { SwapConfig } from './settings.js';
 import { type Accepted, writeAccepted } from './store.js';
 
-export interface SuccessionParts {
+export interface ControllersParts {
   session: Session;
   loader: ControllerLoader;
   config: SwapConfig;
@@ -17,13 +17,13 @@ export interface SuccessionParts {
 }
 
 /** Which policy acts, which one a rollback leads to, and the record of both from which a restart resumes. */
-export class Succession {
+export class Controllers {
   active: LoadedController;
   /** Kept warm, so that a rollback is only a change of pointer. */
   previous: LoadedController | undefined;
   /** Set until the active policy has proved itself. */
   probation: Probation | undefined;
-  readonly #parts: SuccessionParts;
+  readonly #parts: ControllersParts;
   readonly #launched: string[];
   /** A policy that is rolled back to keeps its record. */
   readonly #performances = new WeakMap<LoadedController, Performance>();
@@ -32,7 +32,7 @@ export class Succession {
   #saved: Promise<unknown> = Promise.resolve();
   readonly #closing = new Set<Promise<void>>();
 
-  constructor(parts: SuccessionParts) {
+  constructor(parts: ControllersParts) {
     const { session, first, resumed } = parts;
     const { bundle, backup } = first.controller.deployment;
     this.#parts = parts;
