@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import type jsep from 'jsep';
+import { z } from 'zod';
 import type { Signal } from '../adapters/types.js';
 import { InputError, messageOf } from '../input/errors.js';
 import { suggest } from '../input/suggest.js';
@@ -7,6 +8,9 @@ import { maximum, minimum } from './estimators/statistics.js';
 import type { PolicyInput, World } from './types.js';
 
 export const MAX_RULE_LENGTH = 1000;
+
+/** A reward or a cost, which may be a constant. A condition may not: `holdToRun: 4` was meant as a button. */
+export const amountRule = z.union([z.string(), z.number().transform(String)]);
 
 export type RuleInput = Pick<PolicyInput, 'values' | 'commands' | 'previousCommand'>;
 

@@ -1,13 +1,13 @@
 import { z } from 'zod';
 import type { Frame } from '../adapters/types.js';
-import { compileRule, type Rule } from '../policies/rule.js';
+import { amountRule, compileRule, type Rule } from '../policies/rule.js';
 import type { World } from '../policies/types.js';
 import { CostAccount, costSchema, normalisedCost } from '../shields/cost-account.js';
 import type { Memory } from '../shields/memory.js';
 import { ENDS, type TickInput } from './tick.js';
 
 export const taskSchema = z.strictObject({
-  reward: z.string().optional().describe("One step's reward, from the frame after it. Default: the signal `reward`"),
+  reward: amountRule.optional().describe("One step's reward, from the frame after it. Default: the signal `reward`"),
   costs: z
     .record(z.string().regex(/^[A-Za-z_]\w*$/), costSchema)
     .default({})

@@ -1,11 +1,12 @@
 import { z } from 'zod';
+import { amountRule } from '../policies/rule.js';
 import type { Memory } from './memory.js';
 import { RollingSum } from './rolling-sum.js';
 
 const limit = z.number().min(0);
 
 export const costSchema = z.strictObject({
-  rule: z.string().describe("One step's cost, from the frame after it. A signal's name takes it from the robot"),
+  rule: amountRule.describe("One step's cost, from the frame after it. A signal's name takes it from the robot"),
   maxPerStep: z.number().min(0).default(1).describe('The most that one step can cost'),
   budget: z
     .strictObject({

@@ -5,14 +5,14 @@ import type { Bundle, Policy, PolicyInput, Proposal, World } from '../types.js';
 
 /** When the explorer gets a turn. Every explorer's schema includes these keys. */
 export const scheduleShape = {
-  epsilon: z.number().min(0).max(1).default(0.1).describe('The chance that a step explores'),
+  epsilon: z.number().min(0).max(1).default(0.1).describe('The probability that a step explores'),
   firstSteps: z.int().min(1).optional().describe('Explore only this many steps from each reset'),
   holdSteps: z.int().min(1).optional().describe('Explore in runs of this many steps, each with the same random draws'),
 };
 
 export type Schedule = z.output<z.ZodObject<typeof scheduleShape>>;
 
-/** The chance that the explorer proposes at this step of an episode. */
+/** The probability that the explorer proposes at this step of an episode. */
 export function explorationChance({ epsilon, firstSteps = Infinity }: Schedule, step: number): number {
   return step < firstSteps ? epsilon : 0;
 }

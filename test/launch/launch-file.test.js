@@ -35,7 +35,13 @@ describe('a launch file', () => {
     expect(essence(await load(content))).toEqual(['arm', 50, 0.25, 0.001]),
   );
 
+  it('takes a number as a reward or a cost', async () => {
+    const { task } = (await load(`${BASE}task: {reward: 1, costs: {time: {rule: 2.5e-7}}}`)).config;
+    expect([task.reward, task.costs.time.rule]).toEqual(['1', '2.5e-7']);
+  });
+
   it.each([
+    [`${BASE}holdToRun: 4`, /holdToRun: found 4: expected string/],
     [
       BASE.replace('conservative', 'conservativ'),
       /launch.yaml:7: shields.conservativ: unknown key. Did you mean "conservative"/,

@@ -13,7 +13,7 @@ function kindOf(node) {
   if (node.type === 'object') return node.properties ? 'section' : 'by name';
   const bounds = { '>': node.exclusiveMinimum, '≥': node.minimum, '≤': node.maximum };
   const range = Object.entries(bounds).filter(([, bound]) => Math.abs(bound) < 1 << 24);
-  return [node.type, ...range.map((pair) => pair.join(' '))].join(' ').trim();
+  return [[node.type].flat().join(' or '), ...range.map((pair) => pair.join(' '))].join(' ').trim();
 }
 
 /** The rows for the keys under `node`. Parts that are chosen by their `type` go into `groups`, by their path. */

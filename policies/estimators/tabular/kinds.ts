@@ -122,7 +122,7 @@ export const bonusKind = kind(
       .union([z.number().min(0), z.literal('printed')])
       .default(1)
       .describe("Times the reward's range over sqrt(n), or `printed` for the scale that UCBVI's proof needs"),
-    delta: z.number().gt(0).lt(1).default(0.05).describe('For `printed`: the chance that any bound fails'),
+    delta: z.number().gt(0).lt(1).default(0.05).describe('For `printed`: the probability that any bound fails'),
   }),
   (config, context, field) => {
     const options = { ...config, ...timingOf(config, context, field) };
