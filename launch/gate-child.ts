@@ -6,7 +6,9 @@ import type { GateQuestion } from './gate-main.js';
 import type { Launch } from './launch-file.js';
 
 const TIMEOUT_MS = 600_000;
-const TOO_SLOW = `it took over ${TIMEOUT_MS / 1000} s. Lower swap.gate.simulatorEpisodes or swap.gate.maxSteps`;
+const TOO_SLOW =
+  `it took over ${TIMEOUT_MS / 1000} s. It gets only the processor time that other programs leave: ` +
+  'free a core, or lower swap.gate.simulatorEpisodes or swap.gate.maxSteps';
 
 /** The launch's gate, run in a process of its own so that its memory and its work are not the loop's. */
 export function gateOf({ config, folder }: Launch): Gate | undefined {

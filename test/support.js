@@ -65,6 +65,9 @@ export function start(program, args, { input, env, cwd = root } = {}) {
 
 export const startBelay = (args, options) => start(process.execPath, [cli, ...args], options);
 
+/** The environment for a test that waits for a swap's gate, which at its lowest priority hardly runs on a busy machine. */
+export const USUAL_PRIORITY = { NODE_OPTIONS: `--require=${JSON.stringify(join(root, 'test/usual-priority.cjs'))}` };
+
 /** Set by vitest.config.js. It is taken out, so that a script that a test starts measures processes of its own. */
 const warm = process.env.BELAY_TEST_WARM === '1';
 delete process.env.BELAY_TEST_WARM;

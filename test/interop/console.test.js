@@ -6,7 +6,7 @@ import { afterAll, beforeAll, expect, it, onTestFailed, onTestFinished } from 'v
 import { operate, owned, whileAlive } from '../adapters/operate.js';
 import { armLaunch, wiredArm } from '../launch/console/wired-arm.js';
 import { linearModel } from '../models.js';
-import { scratch, start, startBelay, until } from '../support.js';
+import { scratch, start, startBelay, USUAL_PRIORITY, until } from '../support.js';
 import { CRUISE, cartBundle, cartLaunch, loadLog, wiredRobot } from '../wired-robot.js';
 import { openBrowser, openPage } from './browser.js';
 
@@ -335,7 +335,7 @@ it('works over HTTPS', async () => {
 
 it('belay demo --console has the gate accept its second policy, swaps to it, and reports on both', async () => {
   const args = ['demo', '--console', '--json', '--set', 'limits.maxMisses=1000', '--set', 'swap.probation={steps: 50}'];
-  const run = owned(startBelay(args, { cwd: scratch() }));
+  const run = owned(startBelay(args, { cwd: scratch(), env: USUAL_PRIORITY }));
   const { page, press, sees, shoot } = await operator(await addressOf(run));
   await sees('mode', 'running');
   await page.locator('#robot circle').waitFor();

@@ -1,11 +1,11 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Launch } from '../../launch/launch-file.js';
 import { Run } from '../../launch/run.js';
 import { ANY_DELAY, steadyClock } from '../clock.js';
 import { faultyModel, linearModel } from '../models.js';
-import { example, scratch, until } from '../support.js';
+import { example, scratch, USUAL_PRIORITY, until } from '../support.js';
 import { CRUISE, cartBundle, cartLaunch, loadLog, RATE_HZ, wiredRobot } from '../wired-robot.js';
 
 const constant = (speed) => linearModel(CRUISE.weights, [speed, 0]);
@@ -273,6 +273,8 @@ it('a shadow reports how it would differ, and never reaches the robot', async ()
 });
 
 it("the gate judges a swap on the run's own log, and only force overrules it", async () => {
+  vi.stubEnv('NODE_OPTIONS', USUAL_PRIORITY.NODE_OPTIONS);
+  onTestFinished(() => void vi.unstubAllEnvs());
   const { run, ask, stop } = await start(example('circle'), {
     out: scratch(),
     fast: true,

@@ -73,7 +73,7 @@ describe('belay calibrate in a simulator', () => {
 describe('belay calibrate', () => {
   it('says so if the backup itself is over budget', async () => {
     const { code, stdout } = await belay(['calibrate', cart({ backup: pushing(0.9) }), '--out', newFolder(), ...QUICK]);
-    expect([code, stdout]).toEqual([1, expect.stringMatching(/^NOT KEPT.*Budget "speed" cannot be kept/s)]);
+    expect([code, stdout]).toEqual([1, expect.stringMatching(/^promise NOT KEPT.*Budget "speed" cannot be kept/s)]);
   });
 
   it('switches exploration off if one departure loses more than eta', async () => {
