@@ -141,7 +141,7 @@ export class Run implements OperatorPort {
       chunkTime(controller.deployment, warm.inferenceUs, session.timing, config.inference),
     );
     if (slowChunks) session.warn(slowChunks);
-    await swapper.controllers.resume();
+    await swapper.slots.resume();
     const scheduler = new Scheduler(config.realtime, (message) => session.warn(message));
     scheduler.favourLoop();
     const favour = (each: Controllers) => scheduler.favourControllers([each.standby?.thread, each.controller.thread]);

@@ -98,7 +98,7 @@ export class Operator implements OperatorPort {
     const { mode, latched, halts } = supervisor.machine;
     if (mode === 'running') return done('already running');
     if (latched) return refused(`cannot arm in ${mode} (${supervisor.machine.reason}); clear it first`);
-    await this.#swapper.controllers.reloadIfFailed();
+    await this.#swapper.slots.reloadIfFailed();
     if (mode === 'disarmed') await keeper?.store.startSpending();
     const problem = halts === supervisor.machine.halts ? supervisor.arm(reason) : OVERTAKEN;
     return problem ? refused(`cannot arm: ${problem}`) : done('running');
@@ -109,7 +109,7 @@ export class Operator implements OperatorPort {
     const { machine } = supervisor;
     if (!machine.latched) return done('nothing to clear');
     const { halts } = machine;
-    await this.#swapper.controllers.reloadIfFailed();
+    await this.#swapper.slots.reloadIfFailed();
     await parts.recorder.recover();
     await keeper?.store.save(task.costlySteps);
     const problem = halts === machine.halts ? supervisor.clear(reason) : OVERTAKEN;

@@ -4,10 +4,10 @@ import { referenceFor } from '../../policies/reference.js';
 import type { BundleReference } from '../../policies/types.js';
 import type { RequestOf } from '../operator/requests.js';
 import type { Tick } from '../tick.js';
-import { Controllers, type ControllersParts } from './controllers.js';
 import { hashOf, type LoadedController } from './loader.js';
 import type { ProbationStatus } from './probation.js';
 import { describeShadow, Shadow, type ShadowReport } from './shadow.js';
+import { ControllerSlots, type ControllerSlotsParts } from './slots.js';
 import type { Role } from './store.js';
 
 /** The part of a gate's report that decides. The rest is passed on to the operator and the log. */
@@ -32,7 +32,7 @@ export interface SwapStatus {
   shadow?: ShadowReport;
 }
 
-export interface SwapperParts extends ControllersParts {
+export interface SwapperParts extends ControllerSlotsParts {
   /** Undefined if the launch file switched it off. */
   gate: Gate | undefined;
 }
@@ -42,7 +42,7 @@ const label = (loaded: LoadedController, role: Role = 'policy') =>
 
 /** Takes the operator's requests about policies. Whatever fails before a changeover leaves the incumbent untouched. */
 export class Swapper {
-  readonly controllers: Controllers;
+  readonly slots: ControllerSlots;
   readonly #parts: SwapperParts;
   #scheduled: { loaded: LoadedController; details: object } | undefined;
   #shadow: { shadow: Shadow; loaded: LoadedController } | undefined;
@@ -52,17 +52,17 @@ export class Swapper {
   constructor(parts: SwapperParts) {
     const { session } = parts;
     this.#parts = parts;
-    this.controllers = new Controllers(parts);
+    this.slots = new ControllerSlots(parts);
     session.on('tick', (tick) => this.#afterTick(tick));
     session.on('episode', () => this.#scheduled && this.#changeOver(this.#scheduled.loaded, this.#scheduled.details));
   }
 
   status(): SwapStatus {
-    const deployment = this.controllers.previous?.controller.deployment;
+    const deployment = this.slots.previous?.controller.deployment;
     return {
       phase: this.#scheduled ? 'waiting for the episode to end' : this.#phase,
       previous: deployment && { name: deployment.name, bundle: deployment.bundle },
-      probation: this.controllers.probation?.status(),
+      probation: this.slots.probation?.status(),
       shadow: this.#shadow?.shadow.report(),
     };
   }
@@ -78,7 +78,7 @@ export class Swapper {
       reason,
       role,
       source: bundle,
-      from: hashOf(this.controllers.active.controller.deployment, role),
+      from: hashOf(this.slots.active.controller.deployment, role),
     };
     const note = (outcome: string, ok: boolean, message: string): OperatorReply => {
       session.record('swap', { ...details, outcome, message });
@@ -86,7 +86,7 @@ export class Swapper {
     };
     const refuse = (why: string) => note('refused', false, `refused: ${why}`);
     if (force && !reason?.trim()) return Promise.resolve(refuse('a forced swap needs a reason'));
-    if (this.controllers.probation && request.op === 'swap' && !force) {
+    if (this.slots.probation && request.op === 'swap' && !force) {
       // Otherwise the way back would lead to a policy that has not proved itself either.
       return Promise.resolve(refuse('the running policy is still on probation; wait, roll back, or force'));
     }
@@ -102,10 +102,10 @@ export class Swapper {
       if (gate && gate.verdict !== 'accept') return refuse(`the gate says ${sentence}`);
 
       try {
-        await this.controllers.accept(loaded);
+        await this.slots.accept(loaded);
         abort.throwIfAborted();
       } catch (error) {
-        this.controllers.saveAccepted();
+        this.slots.saveAccepted();
         throw error;
       }
       if (when === 'episode-end' && session.task.open) {
@@ -137,11 +137,10 @@ export class Swapper {
 
   /** Also calls off a swap that has not happened yet; if there was one, that is all it does. */
   rollback(who: string, reason: string | undefined): OperatorReply {
-    if (this.cancel(`rolled back by ${who}`) && !this.controllers.probation)
+    if (this.cancel(`rolled back by ${who}`) && !this.slots.probation)
       return { ok: true, message: 'the swap under way was called off' };
-    if (!this.controllers.revert(who, reason))
-      return { ok: false, message: 'there is no earlier policy to go back to' };
-    return { ok: true, message: `${label(this.controllers.active)} is active again` };
+    if (!this.slots.revert(who, reason)) return { ok: false, message: 'there is no earlier policy to go back to' };
+    return { ok: true, message: `${label(this.slots.active)} is active again` };
   }
 
   /** Calls off a swap that has not happened yet. False if there was none. */
@@ -152,8 +151,8 @@ export class Swapper {
     if (scheduled) {
       this.#scheduled = undefined;
       this.#parts.session.record('swap', { ...scheduled.details, outcome: 'cancelled', message: reason });
-      this.controllers.retire(scheduled.loaded);
-      this.controllers.saveAccepted();
+      this.slots.retire(scheduled.loaded);
+      this.slots.saveAccepted();
     }
     return cancelled;
   }
@@ -163,8 +162,8 @@ export class Swapper {
     this.#job?.abort.abort(new Error('the run ended'));
     await this.#job?.done;
     this.#endShadow();
-    this.controllers.retire(this.#scheduled?.loaded);
-    await this.controllers.close();
+    this.slots.retire(this.#scheduled?.loaded);
+    await this.slots.close();
   }
 
   /** Loads one candidate at a time, and closes it afterwards unless `use` has put it to work. */
@@ -181,22 +180,17 @@ export class Swapper {
       let loaded: LoadedController | undefined;
       this.#phase = 'loading';
       try {
-        const spec = loader.checkedSpecOf(this.controllers.active.swappedIn);
+        const spec = loader.checkedSpecOf(this.slots.active.swappedIn);
         const source = referenceFor(path, spec[role] ?? spec.policy);
-        loaded = await loader.loadController(session, this.controllers.active.swappedIn, { role, source });
+        loaded = await loader.loadController(session, this.slots.active.swappedIn, { role, source });
         abort.signal.throwIfAborted();
         return await use(loaded, abort.signal);
       } catch (error) {
         return refuse(messageOf(abort.signal.aborted ? abort.signal.reason : error));
       } finally {
         this.#phase = 'idle';
-        const working = [
-          this.controllers.active,
-          this.controllers.previous,
-          this.#scheduled?.loaded,
-          this.#shadow?.loaded,
-        ];
-        if (loaded && !working.includes(loaded)) this.controllers.retire(loaded);
+        const working = [this.slots.active, this.slots.previous, this.#scheduled?.loaded, this.#shadow?.loaded];
+        if (loaded && !working.includes(loaded)) this.slots.retire(loaded);
       }
     };
     const done = work().finally(() => {
@@ -215,11 +209,11 @@ export class Swapper {
     const { gate, loader } = this.#parts;
     if (!gate || force) return undefined;
     this.#phase = 'gating';
-    const [candidate, incumbent] = [loaded, this.controllers.active].map(
+    const [candidate, incumbent] = [loaded, this.slots.active].map(
       ({ swappedIn }) => loader.checkedSpecOf(swappedIn)[role] as BundleReference,
     );
     return gate(
-      { candidate, incumbent, backup: loader.checkedSpecOf(this.controllers.active.swappedIn).backup, role },
+      { candidate, incumbent, backup: loader.checkedSpecOf(this.slots.active.swappedIn).backup, role },
       abort,
     );
   }
@@ -227,18 +221,18 @@ export class Swapper {
   #changeOver(loaded: LoadedController, details: object): void {
     this.#scheduled = undefined;
     this.#endShadow();
-    this.controllers.install(loaded, details);
+    this.slots.install(loaded, details);
   }
 
   #afterTick(tick: Tick): void {
     const { memory, log } = this.#parts.session.parts;
     this.#shadow?.shadow.follow(tick, memory);
-    const result = this.controllers.observe(tick);
+    const result = this.slots.observe(tick);
     if (result === undefined) return;
     if (result !== 'passed') {
       const { message } = this.rollback('probation', result);
       queueMicrotask(() => log.warn(`rolled back: ${result}; ${message}`));
-    } else if (!this.#job && !this.#scheduled) this.controllers.saveAccepted();
+    } else if (!this.#job && !this.#scheduled) this.slots.saveAccepted();
   }
 
   #endShadow(): ShadowReport | undefined {
@@ -247,7 +241,7 @@ export class Swapper {
     this.#shadow = undefined;
     const report = shadow.report();
     this.#parts.session.record('shadow', report);
-    this.controllers.retire(loaded);
+    this.slots.retire(loaded);
     return report;
   }
 }

@@ -32,7 +32,7 @@ const FAULTS = {
     3,
     ['runtime/swap/loader.ts', 'hash === undefined || swappedIn[role]', 'true'],
     ['runtime/swap/loader.ts', 'hash === (swappedIn[role]?.hash ?? this.#launchedHashes[role])', 'true'],
-    ['runtime/swap/controllers.ts', 'fresh.controller.deployment.hash !== controller.deployment.hash', 'false'],
+    ['runtime/swap/slots.ts', 'fresh.controller.deployment.hash !== controller.deployment.hash', 'false'],
   ],
   'a backup is not checked': [
     3,

@@ -116,7 +116,7 @@ const ACTIONS = {
     await system.tick();
   },
   async controller(system, { flag, count }) {
-    const { controller, standby } = system.swapper.controllers.active;
+    const { controller, standby } = system.swapper.slots.active;
     const [victim, change] = [
       [controller, { failure: 'it died' }],
       [controller, { busy: true }],

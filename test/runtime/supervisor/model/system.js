@@ -124,7 +124,7 @@ export class System {
     this.rules.started(arms);
     this.#newestMs = -Infinity;
     adapter.frame.sequence = 0;
-    await this.finish(this.swapper.controllers.resume());
+    await this.finish(this.swapper.slots.resume());
     if (!arms) return;
     const request = (asked) => {
       const reply = this.operator.request(asked);
@@ -171,7 +171,7 @@ export class System {
     if (robot.step()) this.#newestMs = performance.now();
     this.#frame = this.#newestMs === performance.now() && robot.link !== 'nan' ? readings : undefined;
     const { controller } = session.supervisor;
-    const { standby } = this.swapper.controllers.active;
+    const { standby } = this.swapper.slots.active;
     const failing = controller.failure || controller.busy || controller.late > 0 || standby.failure;
     if (this.cause || failing || periods > 1 || readings.trip || readings.fell || !readings.enable) rules.disturbed();
     if (periods > 1 || /came|NaN/.test(this.cause)) rules.framesFailed();

@@ -7,7 +7,7 @@ import { type Incumbent, Performance, Probation, probationSteps } from './probat
 import type { SwapConfig } from './settings.js';
 import { type Accepted, writeAccepted } from './store.js';
 
-export interface ControllersParts {
+export interface ControllerSlotsParts {
   session: Session;
   loader: ControllerLoader;
   config: SwapConfig;
@@ -17,13 +17,13 @@ export interface ControllersParts {
 }
 
 /** Which policy acts, which one a rollback leads to, and the record of both from which a restart resumes. */
-export class Controllers {
+export class ControllerSlots {
   active: LoadedController;
   /** Kept warm, so that a rollback is only a change of pointer. */
   previous: LoadedController | undefined;
   /** Set until the active policy has proved itself. */
   probation: Probation | undefined;
-  readonly #parts: ControllersParts;
+  readonly #parts: ControllerSlotsParts;
   readonly #launched: string[];
   /** A policy that is rolled back to keeps its record. */
   readonly #performances = new WeakMap<LoadedController, Performance>();
@@ -32,7 +32,7 @@ export class Controllers {
   #saved: Promise<unknown> = Promise.resolve();
   readonly #closing = new Set<Promise<void>>();
 
-  constructor(parts: ControllersParts) {
+  constructor(parts: ControllerSlotsParts) {
     const { session, first, resumed } = parts;
     const { bundle, backup } = first.controller.deployment;
     this.#parts = parts;
