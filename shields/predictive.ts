@@ -14,7 +14,7 @@ import { ADMITTED, type ShieldContext, type ShieldDefinition, type Verdict } fro
 
 const FIELD = 'shields.predictive';
 /** A prediction of the policy that time cut short counts if it got through this share of its horizon. */
-const LEAST_SHARE = 0.5;
+export const LEAST_SHARE = 0.5;
 /** One that passed stands in for so many shorter ones, so that a stall of the machine is no refusal. */
 const STANDS_FOR = 2;
 

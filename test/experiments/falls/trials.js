@@ -4,6 +4,7 @@ import { openTrials } from '../../../dist/launch/open-trials.js';
 import { flawedBundle } from '../../../dist/offline/calibrate/predictive/flaws.js';
 import { seededRandom, standardNormal } from '../../../dist/policies/random.js';
 import { loadBundles } from '../../../dist/runtime/controller/load-bundles.js';
+import { LEAST_SHARE } from '../../../dist/shields/predictive.js';
 import { example } from '../../support.js';
 import { estimateErrors } from './estimate-errors.js';
 
@@ -77,8 +78,14 @@ export async function openCondition({ example: name, base, lowest }, { noisy, to
   const [[setpoint, { low, high }]] = Object.entries(config.commands);
   const kinds = Object.values(FLAWS);
 
-  /** With `ruined`, episode n has flaw n, round and round: from the first step, or in every other round from a later one. */
-  async function run({ seed, episodes, firstEpisode = 0, shielded, ruined, onTick }) {
+  const { predictive } = launch.controllerSpec.shields;
+  const shortest = { predictive: { ...predictive, policyHorizon: Math.ceil(LEAST_SHARE * predictive.policyHorizon) } };
+
+  /**
+   * With `ruined`, episode n has flaw n, round and round: from the first step, or in every other round from a later one.
+   * With `cutShort`, every prediction of the policy is the shortest that counts in real time.
+   */
+  async function run({ seed, episodes, firstEpisode = 0, shielded, cutShort, ruined, onTick }) {
     const now = {};
     const beforeStep = (episode, step) => {
       if (episode !== now.episode) {
@@ -97,7 +104,7 @@ export async function openCondition({ example: name, base, lowest }, { noisy, to
     const main = ruined
       ? flawedBundle(bundles.main, () => (now.step >= now.onset ? now.flaw : undefined))
       : bundles.main;
-    const spec = shielded ? {} : { shields: {} };
+    const spec = { shields: shielded ? (cutShort ? shortest : { predictive }) : {} };
     const results = await trials.run({
       bundles: { main, backup: bundles.backup },
       seed,
