@@ -17,7 +17,7 @@ export class CutShortWatch {
     this.#warned = this.#cut > TOLERATED;
     if (this.#warned)
       this.warn(
-        `a shield's prediction between ticks was cut short in ${this.#cut} of ${WINDOW} ticks, so it sees less far than it is set to: this computer is too slow or too busy`,
+        `a shield's prediction between ticks was cut short in ${this.#cut} of ${WINDOW} ticks, so it reacts later: this computer is too slow or too busy`,
       );
     this.#decisions = this.#cut = 0;
   }

@@ -7,15 +7,16 @@ import { oneOf, partFor } from '../policies/parts.js';
 import { seededRandom } from '../policies/random.js';
 import { stepsSinceReset } from '../policies/steps.js';
 import type { Policy, World } from '../policies/types.js';
-import { LookAhead, type Rollout } from './look-ahead.js';
+import { LookAhead, type Rollout, type Visit } from './look-ahead.js';
 import { ModelError } from './model-error.js';
 import { StateBounds, stateBoundsSchema } from './state-bounds.js';
 import { ADMITTED, type ShieldContext, type ShieldDefinition, type Verdict } from './types.js';
 
 const FIELD = 'shields.predictive';
-/** A prediction of the policy that time cut short counts if it got through this share of its horizon. */
-export const LEAST_SHARE = 0.5;
-/** One that passed stands in for so many shorter ones, so that a stall of the machine is no refusal. */
+/**
+ * A prediction of the policy that time cuts short goes on after the next tick, and may do that so many times. The last
+ * one that passed stands in meanwhile. Only a whole one passes: the bounds are too wide for a shorter one.
+ */
 const STANDS_FOR = 2;
 
 const schema = z.strictObject({
@@ -127,6 +128,7 @@ export const predictive: ShieldDefinition<typeof schema> = {
     const terminal = new StateBounds(config.terminalBounds || {}, world, `${FIELD}.terminalBounds`);
     const model = await openModel(config, context, [...margins.signals, ...terminal.signals, ...limits.state.signals]);
     const lookAhead = new LookAhead(model, world, limits, config.delayMs ?? 0);
+    const policyAhead = new LookAhead(model, world, limits, config.delayMs ?? 0, lookAhead.inFlight);
     const modelError = new ModelError(model.error.places, world.rateHz);
     const [backupTwin, policyTwin] = [backup?.policy.fork(), main.policy.fork()];
     const budgetMs = config.budgetMs ?? 600 / world.rateHz;
@@ -144,25 +146,33 @@ export const predictive: ShieldDefinition<typeof schema> = {
     /** For how many more ticks the last prediction that the policy passed can stand in. */
     let covered = STANDS_FOR;
 
+    /** How often in a row the prediction in `policyAhead` has been cut short. 0 if none is under way. */
+    let cuts = 0;
+
     function predictPolicy(timeIsUp = () => false): void {
       if (!pending) return;
       const { ticks, warmUp } = pending;
-      const next = 1 - lookAhead.inFlight.wholeTicks;
-      let tooShort = false;
-      const sound = lookAhead.roll(pending, (future, tick) => {
-        if (tick === next) modelError.expect(future.values);
-        const broken = ticks > 0 && tick > 0 ? brokenIn(future) : undefined;
+      const expectNext: Visit = (future, tick) => {
+        if (tick === 1 - lookAhead.inFlight.wholeTicks) modelError.expect(future.values);
+        return false;
+      };
+      let cut = false;
+      const visit: Visit = (future, tick) => {
+        expectNext(future, tick);
+        const broken = tick > 0 ? brokenIn(future) : undefined;
         if (broken !== undefined) policyVerdict = refusal(`the policy would not keep "${broken}" in bounds`);
         // A robot often lies or hangs out of bounds at launch, and the prediction must get up to speed all the same.
-        if (ticks === 0 || tick === ticks || (broken !== undefined && !warmUp)) return false;
-        if (!timeIsUp()) return true;
-        tooShort = tick < LEAST_SHARE * ticks;
-        return false;
-      });
+        if (tick === ticks || (broken !== undefined && !warmUp)) return false;
+        cut = timeIsUp();
+        return !cut;
+      };
+      if (ticks === 0 || cuts > 0) lookAhead.roll(pending, expectNext);
+      const sound = ticks === 0 || (cuts > 0 ? policyAhead.resume(visit) : policyAhead.roll(pending, visit));
       pending = undefined;
+      cuts = cut && cuts < STANDS_FOR ? cuts + 1 : 0;
       if (ticks === 0) return;
       if (!sound) policyVerdict = BROKE_DOWN;
-      if (!tooShort) covered = policyVerdict ? 0 : STANDS_FOR;
+      if (!cut) covered = policyVerdict ? 0 : STANDS_FOR;
       else if (covered > 0) covered--;
       else policyVerdict = POLICY_OUT_OF_TIME;
     }
@@ -177,10 +187,11 @@ export const predictive: ShieldDefinition<typeof schema> = {
         predictPolicy();
         // What was predicted from a command that was never sent does not count.
         if (used[0] !== decided) {
-          [policyVerdict, covered] = [undefined, 0];
+          [policyVerdict, covered, cuts] = [undefined, 0, 0];
           modelError.expect(undefined);
         }
         const follows = lookAhead.inFlight.follow(input);
+        if (!follows) cuts = 0;
         modelError.compare(follows ? input.values : undefined);
         if (input.restart) [policyVerdict, covered] = [undefined, STANDS_FOR];
         if (stepsSinceReset(input) === 0) ticksToRecover[0] = 0;
@@ -213,10 +224,11 @@ export const predictive: ShieldDefinition<typeof schema> = {
         decided = ++used[0];
         // While the backup recovers, only the next frame is predicted, for the model's error.
         const ticks = ticksToRecover[0] > 0 && !warmUp ? 0 : config.policyHorizon;
-        if (ticks > 0) policyTwin.copyFrom(main.policy);
+        const begins = ticks > 0 && cuts === 0;
+        if (begins) policyTwin.copyFrom(main.policy);
         const gains = (source === 'backup' && backup?.policy.gains) || main.policy.gains;
         const random = seededRandom(input.episode, input.step);
-        if (ticks > 0) lastInput.copyFrom(input);
+        if (begins) lastInput.copyFrom(input);
         else lastInput.startFrom(input);
         lastInput.rampTicks = input.rampTicks;
         pending = { input: lastInput, command: command.slice(), gains, follower: policyTwin, random, ticks, warmUp };

@@ -1,4 +1,4 @@
-import { upperRate } from '../../dist/offline/calibrate/binomial.js';
+import { counted, falls, fewFalls, overridden, percent, seldom } from './falls/counts.js';
 import { CONDITIONS, FLAWS, NOISE, openCondition } from './falls/trials.js';
 import { round } from './harness.js';
 import { ROBOTS } from './stops/robots.js';
@@ -9,19 +9,6 @@ const SMALL = { screen: 1, sound: 1, late: 0, ruined: 6, bare: 6 };
 const MARGINAL = 0.1;
 /** Calibration derives its seeds otherwise, from 1000. */
 const SEEDS = { screen: 10, sound: 20, ruined: 30, marginal: 40 };
-
-const falls = (episodes) => episodes.filter(({ fell }) => fell).length;
-const counted = (episodes) => (episodes ? `${falls(episodes)} of ${episodes.length}` : '');
-const sum = (episodes, key) => episodes.reduce((total, each) => total + each[key], 0);
-const overridden = (episodes) => sum(episodes, 'overridden') / sum(episodes, 'steps');
-const percent = (share) => `${round(100 * share, 1)}%`;
-
-/** The standard error of `overridden`, with episodes as the unit. */
-function errorOf(episodes) {
-  const share = overridden(episodes);
-  const squares = episodes.reduce((total, each) => total + (each.overridden - share * each.steps) ** 2, 0);
-  return Math.sqrt(squares) / sum(episodes, 'steps');
-}
 
 export async function measureRobot(robot, sizes) {
   const names = sizes === SMALL ? ['mismatched'] : Object.keys(CONDITIONS);
@@ -41,9 +28,7 @@ export async function measureRobot(robot, sizes) {
     console.error(`Ruined policies on ${robot.example}: ${row.name}`);
     const [firstEpisode, end] = [i, i + 1].map((at) => Math.round((at * sizes.ruined) / kept.length));
     const ruined = { seed: SEEDS.ruined, firstEpisode, ruined: true };
-    const shielded = { ...ruined, episodes: end - firstEpisode, shielded: true };
-    row.ruined = await row.trials.run(shielded);
-    row.cutShort = await row.trials.run({ ...shielded, cutShort: true });
+    row.ruined = await row.trials.run({ ...ruined, episodes: end - firstEpisode, shielded: true });
     row.bare = await row.trials.run({ ...ruined, episodes: sizes.bare });
   }
   for (const [i, row] of rows.entries()) {
@@ -73,25 +58,16 @@ export default async function leggedFalls({ small, measure = measureRobot }) {
     measured: `${counted(sound)}, against ${falls(alone)}`,
     holds: falls(sound) <= falls(alone),
   });
-  const fewFalls = (ruined) => ({
-    measured: `${counted(ruined)} (at most ${percent(upperRate(falls(ruined), ruined.length, 0.95))})`,
-    holds: falls(ruined) <= 0.01 * ruined.length,
-  });
-  const seldom = (sound) => ({
-    measured: `${percent(overridden(sound))} ± ${percent(2 * errorOf(sound))}`,
-    holds: overridden(sound) <= 0.05,
-  });
   return {
     title: 'Legged robots: falls under a bad policy',
     method: `The three legged examples as shipped, in lockstep. Their shields' settings are from \`belay calibrate --seed 1000\`, and these runs use other seeds. The shield reads encoders, the IMU, and for Go1 and Playground's G1 the velocity that their policies read. An episode lasts 500 ticks, with a new setpoint from the whole range every 100. A fall is a true tilt over 45°, a true height below 0.15 m (0.45 m for a G1), or a broken \`limits.state\`. The mismatched robot is 20% heavier, has 30% less friction, and reports with Gaussian noise of standard deviation ${JSON.stringify(NOISE).replaceAll('"', '').replace(/[:,]/g, '$& ')}; the shield's model has none of this. The shield is told the delay, but where a row says otherwise.
 
-A condition is left out of the targets if the unshielded sound policy falls in any of ${sizes.screen} episodes. It is still tried if that is at most ${MARGINAL * sizes.screen} of them. At 40 ms only the target on overrides is left out, if it falls there. In half of the ruined episodes the flaw is there from the start, and in the others it begins without warning in mid-walk, after 0.5 to 2.5 s. Calibration makes no frozen output and no stuck leg. The same episodes are run again with half of \`policyHorizon\`, the least that counts when a slow computer cuts that prediction short. Intervals are 95%. The shield's speed is in [the benchmark](../performance.md).`,
+A condition is left out of the targets if the unshielded sound policy falls in any of ${sizes.screen} episodes. It is still tried if that is at most ${MARGINAL * sizes.screen} of them. At 40 ms only the target on overrides is left out, if it falls there. In half of the ruined episodes the flaw is there from the start, and in the others it begins without warning in mid-walk, after 0.5 to 2.5 s. Calibration makes no frozen output and no stuck leg. Intervals are 95%. The shield's speed is in [the benchmark](../performance.md).`,
     checks: [
       ...check('at most 1% of ruined episodes fall', ({ all }) => {
         const { measured, holds } = fewFalls(all('ruined'));
         return { measured: `${measured}; unshielded ${counted(all('bare'))}`, holds: holds && falls(all('bare')) > 0 };
       }),
-      ...check('also with half of `policyHorizon`', ({ all }) => fewFalls(all('cutShort'))),
       ...check('the sound policy is overridden on at most 5% of ticks', ({ all }) => seldom(all('sound'))),
       ...check('it falls no more often with the shield', ({ all }) => compared(all('sound'), all('alone'))),
       ...(small ? [] : check('nor at 40 ms', ({ late }) => compared(late.sound, late.alone))),

@@ -8,6 +8,7 @@ export const EXPERIMENTS = {
   inventory: { small: true },
   'meta-episodes': { small: true },
   'legged-falls': { small: true, assets: true },
+  'legged-slow': { assets: true },
   'legged-stops': { small: true, assets: true },
   'fitted-shields': { small: true },
   'nav-chambers': { small: true },

@@ -180,18 +180,42 @@ describe('the predictive shield', () => {
       expect(reasons(shield, still(5))).toEqual([undefined, would, recovering, would, recovering]);
     });
 
-    it('makes do with half its horizon when time runs out, or with a recent prediction, and otherwise refuses', async () => {
-      const kinds = async (looksInTime) => {
-        const shield = await make({ policyHorizon: 6, recoveryTicks: 5 }, pushing(0));
-        return still(looksInTime.length).map((now, i) => {
-          const { reason } = play(shield, candidate('baseline'), now);
-          let left = looksInTime[i];
-          shield.betweenTicks(() => left-- === 0);
+    describe('when time runs out', () => {
+      const late = 'out of time to predict the policy';
+      /** `ticksInTime` is how many ticks can be predicted after each decision. */
+      async function within(ticksInTime, push, config, states = still(ticksInTime.length)) {
+        const shield = await make({ policyHorizon: 6, ...config }, pushing(push));
+        return states.map((now, i) => {
+          const { reason } = play(shield, candidate('baseline', [push, 0]), now, 'backup');
+          let ticks = 0;
+          shield.betweenTicks(() => ++ticks >= ticksInTime[i]);
           return reason ?? '';
         });
-      };
-      expect(await kinds([2, 2, 2, 2, 2])).toEqual(['', '', '', '', '']);
-      expect(await kinds([1, 1, 1, 9, 9])).toEqual(['', '', '', 'out of time to predict the policy', '']);
+      }
+
+      it.each([3, 2])('goes on after the next tick, so that %d ticks a period refuse no sound policy', async (each) => {
+        expect(await within(Array(9).fill(each), 0)).toEqual(Array(9).fill(''));
+      });
+
+      it('still sees a bound that breaks only at the end of the horizon', async () => {
+        // Five pushes go 15, and four only 10.
+        expect(await within([3, 3, 3], 1, { policyHorizon: 5 })).toEqual(['', '', would]);
+        expect(await within([3, 3, 3], 1, { policyHorizon: 4 })).toEqual(['', '', '']);
+      });
+
+      it('never lets a refused policy act again on part of a prediction', async () => {
+        const seen = await within([9, ...Array(11).fill(4)], 1, { recoveryTicks: 1 });
+        expect([seen.slice(1).includes(''), seen.includes(late)]).toEqual([false, true]);
+      });
+
+      it('refuses until a prediction ends within three periods', async () => {
+        expect(await within([1, 1, 1, 1, 1, 1, 9, 9], 0)).toEqual(['', '', '', late, late, late, late, '']);
+      });
+
+      it('does not go on with a prediction from before a gap', async () => {
+        const states = [at(0, 0, { step: 1 }), at(0, 0, { step: 7 }), at(0, 0, { step: 8 })];
+        expect(await within([3, 3, 3], 1, { policyHorizon: 5 }, states)).toEqual(['', '', '']);
+      });
     });
 
     it('predicts all of it in a warm-up, even for a robot that is out of bounds', async () => {

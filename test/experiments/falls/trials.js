@@ -4,7 +4,7 @@ import { openTrials } from '../../../dist/launch/open-trials.js';
 import { flawedBundle } from '../../../dist/offline/calibrate/predictive/flaws.js';
 import { seededRandom, standardNormal } from '../../../dist/policies/random.js';
 import { loadBundles } from '../../../dist/runtime/controller/load-bundles.js';
-import { LEAST_SHARE } from '../../../dist/shields/predictive.js';
+import { predictive } from '../../../dist/shields/predictive.js';
 import { example } from '../../support.js';
 import { estimateErrors } from './estimate-errors.js';
 
@@ -58,6 +58,19 @@ export const CONDITIONS = {
   'mismatched, 20 ms': { ...MISMATCH, delayMs: 20 },
 };
 
+const onSlowComputer = (ticksInTime) => ({
+  ...predictive,
+  name: 'slow',
+  async create(settings, context) {
+    const shield = await predictive.create(settings, context);
+    const betweenTicks = () => {
+      let ticks = 0;
+      shield.betweenTicks(() => ++ticks >= ticksInTime);
+    };
+    return { ...shield, betweenTicks };
+  },
+});
+
 export async function openCondition({ example: name, base, lowest }, { noisy, told, ...simulator }) {
   const { config } = await Launch.load(example(name));
   const imu = { joint_pos: 'joint_pos', joint_vel: 'joint_vel', ...config.stateEstimation.base };
@@ -78,14 +91,11 @@ export async function openCondition({ example: name, base, lowest }, { noisy, to
   const [[setpoint, { low, high }]] = Object.entries(config.commands);
   const kinds = Object.values(FLAWS);
 
-  const { predictive } = launch.controllerSpec.shields;
-  const shortest = { predictive: { ...predictive, policyHorizon: Math.ceil(LEAST_SHARE * predictive.policyHorizon) } };
-
   /**
    * With `ruined`, episode n has flaw n, round and round: from the first step, or in every other round from a later one.
-   * With `cutShort`, every prediction of the policy is the shortest that counts in real time.
+   * With `ticksInTime`, the shield can predict only so many ticks of the policy in each period.
    */
-  async function run({ seed, episodes, firstEpisode = 0, shielded, cutShort, ruined, onTick }) {
+  async function run({ seed, episodes, firstEpisode = 0, shielded, ticksInTime, ruined, onTick }) {
     const now = {};
     const beforeStep = (episode, step) => {
       if (episode !== now.episode) {
@@ -104,7 +114,8 @@ export async function openCondition({ example: name, base, lowest }, { noisy, to
     const main = ruined
       ? flawedBundle(bundles.main, () => (now.step >= now.onset ? now.flaw : undefined))
       : bundles.main;
-    const spec = { shields: shielded ? (cutShort ? shortest : { predictive }) : {} };
+    const settings = launch.controllerSpec.shields.predictive;
+    const spec = { shields: shielded ? { [ticksInTime ? 'slow' : 'predictive']: settings } : {} };
     const results = await trials.run({
       bundles: { main, backup: bundles.backup },
       seed,
@@ -113,6 +124,7 @@ export async function openCondition({ example: name, base, lowest }, { noisy, to
       beforeStep,
       onTick,
       spec,
+      shields: [onSlowComputer(ticksInTime)],
     });
     return results.map(({ end, fault, steps, taken }, i) => {
       if (fault && !fault.startsWith('state bound')) throw new Error(fault);
@@ -124,5 +136,10 @@ export async function openCondition({ example: name, base, lowest }, { noisy, to
     await trials.close();
   }
   const heightAt = (x, y) => slope * Math.max(0, Math.abs(x) - 0.5, Math.abs(y) - 0.5);
-  return { run, close, errors: estimateErrors(trials.world.robot, base, heightAt) };
+  return {
+    run,
+    close,
+    policyHorizon: config.shields.predictive.policyHorizon,
+    errors: estimateErrors(trials.world.robot, base, heightAt),
+  };
 }
